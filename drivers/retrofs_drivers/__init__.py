@@ -1,0 +1,1 @@
+"""Devices and file formats of the PlayStation and the SNES, with no filesystem attached."""

@@ -1,0 +1,71 @@
+"""Reading a file as one whole version, and writing a new one durably."""
+
+import os
+import stat
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+from retrofs_drivers.errors import BadContent, Busy
+
+Version = tuple[int, int, int, int, int]
+
+
+def version(info: os.stat_result) -> Version:
+    """A value that changes whenever the file does, as long as `is_settled` held."""
+    return info.st_dev, info.st_ino, info.st_size, info.st_mtime_ns, info.st_ctime_ns
+
+
+def is_settled(info: os.stat_result) -> bool:
+    """Whether the clock has ticked since the last change, so that another one would show."""
+    tick = 2.0 if info.st_mtime_ns % 10_000_000 == 0 else 0.02  # FAT counts in 2 s
+    return abs(time.time() - info.st_ctime) > tick
+
+
+@contextmanager
+def open_regular(path: str) -> Iterator[tuple[int, os.stat_result]]:
+    """A descriptor to read from. Never hangs on a FIFO that has taken the file's place."""
+    fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+    try:
+        info = os.fstat(fd)
+        if not stat.S_ISREG(info.st_mode):
+            raise BadContent("this is not a regular file")
+        yield fd, info
+    finally:
+        os.close(fd)
+
+
+def read_whole(path: str, limit: int) -> bytes:
+    """The first `limit` bytes, read again if a writer got in between. Raises Busy."""
+    for _ in range(100):
+        with open_regular(path) as (fd, info):
+            wanted = min(info.st_size, limit)
+            data = os.pread(fd, wanted, 0)
+            if len(data) == wanted and version(os.fstat(fd)) == version(info):
+                return data
+        time.sleep(0.005)
+    raise Busy("another program keeps rewriting the file")
+
+
+@contextmanager
+def synced_file(path: str, mode: int) -> Iterator[BinaryIO]:
+    """A new file that is on the disk once the block ends, or gone if the block fails."""
+    fd = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+    try:
+        with open(fd, "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(fd)
+    except BaseException:
+        with suppress(OSError):
+            os.unlink(path)
+        raise
+
+
+def sync_folder(path: str) -> None:
+    fd = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        os.fsync(fd)
+    finally:
+        os.close(fd)

@@ -1,0 +1,1 @@
+"""PlayStation memory cards, their saves, and the files that both come in."""

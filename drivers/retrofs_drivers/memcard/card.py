@@ -1,0 +1,144 @@
+"""What is on a card: its saves, its deleted saves, its free space and its damage."""
+
+from collections import Counter
+from functools import cached_property
+
+from construct import Int32ul
+
+from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.memcard import layout
+from retrofs_drivers.memcard.layout import BLOCK, CARD_SIZE, FRAME, SLOTS, State
+from retrofs_drivers.memcard.save import SAVE_SIZES, Entry, Save, ref_among
+from retrofs_drivers.text import quote
+
+
+class Card:
+    """The raw bytes of a card, which may stop short after the last used block. Never changes.
+
+    Raises BadContent if they are not formatted, and Corrupt if the directory is cut off.
+    """
+
+    def __init__(self, data: bytes | None = None) -> None:
+        self.data = data = layout.blank_card() if data is None else data
+        if not data.startswith(layout.MAGIC):
+            raise BadContent(
+                "this has a memory card's size but no MC mark: "
+                "it is unformatted, damaged or another system's save"
+            )
+        if len(data) < BLOCK:
+            raise Corrupt("this memory card is cut off inside its directory")
+        self.frames = [layout.parse_frame(self._frame(slot + 1)) for slot in range(SLOTS)]
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """The live saves in directory order, the damaged ones too."""
+        return self._entries(State.FIRST)
+
+    @cached_property
+    def deleted(self) -> list[Entry]:
+        """The deleted saves that are still whole."""
+        held = self._held
+        entries = self._entries(State.DELETED_FIRST)
+        return [e for e in entries if not e.damage and held.isdisjoint(self.chain(e.slot))]
+
+    def saves(self) -> list[Save]:
+        """Raises Corrupt if any is damaged."""
+        return [self.read(entry) for entry in self.entries]
+
+    def read(self, entry: Entry) -> Save:
+        if entry.damage:
+            raise Corrupt(f"the save {quote(entry.name)} is damaged: {entry.damage}")
+        return Save(entry.name, b"".join(map(self.block, self.chain(entry.slot))))
+
+    def chain(self, first: int) -> list[int]:
+        """The slots of a save, up to and including the one where it goes wrong."""
+        slots = []
+        for slot in layout.follow(self.frames, first):
+            slots.append(slot)
+            if slot != first and not self._continues(first, slot):
+                break
+        return slots
+
+    def block(self, slot: int) -> bytes:
+        start = (slot + 1) * BLOCK
+        if not self.replacements:
+            return self.data[start : start + BLOCK]
+        sectors = range(start // FRAME, (start + BLOCK) // FRAME)
+        return b"".join(self._frame(self.replacements.get(n, n)) for n in sectors)
+
+    def is_cut_off(self, first: int) -> bool:
+        return (max(self.chain(first)) + 2) * BLOCK > len(self.data)
+
+    @cached_property
+    def replacements(self) -> dict[int, int]:
+        """The frame in which each broken sector now lives."""
+        found: dict[int, int] = {}
+        for number in layout.BROKEN_LIST:
+            frame = self._frame(number)
+            if frame[3] == 0 and layout.is_sealed(frame):  # "none" is FFFFFFFF
+                sector = Int32ul.parse(frame)
+                if BLOCK <= sector * FRAME < CARD_SIZE:
+                    found.setdefault(sector, number + len(layout.BROKEN_LIST))
+        return found
+
+    @cached_property
+    def free_slots(self) -> list[int]:
+        """An interrupted write's orphans count too, unless they might belong to damage."""
+        usable = layout.FREE if self.damage else layout.FREE | layout.FOLLOWING
+        held = self._held
+        return [n for n, frame in enumerate(self.frames) if frame.state in usable and n not in held]
+
+    @cached_property
+    def damage(self) -> list[str]:
+        """A sentence for each thing that is wrong."""
+        found = [
+            f"frame {number} has a wrong checksum, so a console would reject the card"
+            for number in range(1, layout.BROKEN_LIST.stop)
+            if not layout.is_sealed(self._frame(number))
+        ]
+        known = frozenset(State)
+        found += [
+            f"slot {slot} has the unknown state {frame.state:02X}"
+            for slot, frame in enumerate(self.frames)
+            if frame.state not in known
+        ]
+        found += [f"{quote(e.name)} is damaged: {e.damage}" for e in self.entries if e.damage]
+        return found
+
+    @property
+    def _held(self) -> set[int]:
+        """The slots that must not be written over."""
+        unsealed = {n for n in range(SLOTS) if not layout.is_sealed(self._frame(n + 1))}
+        return unsealed.union(*(self.chain(entry.slot) for entry in self.entries))
+
+    def _frame(self, number: int) -> bytes:
+        return self.data[number * FRAME : (number + 1) * FRAME]
+
+    def _continues(self, first: int, slot: int) -> bool:
+        return self.frames[slot].state - self.frames[first].state in (1, 2)
+
+    def _entries(self, state: State) -> list[Entry]:
+        chains = {n: self.chain(n) for n, frame in enumerate(self.frames) if frame.state == state}
+        flaws = {first: self._flaw(chain) for first, chain in chains.items()}
+        claims = Counter(n for first, chain in chains.items() if not flaws[first] for n in chain)
+        entries: list[Entry] = []
+        for first, chain in chains.items():
+            frame, flaw = self.frames[first], flaws[first]
+            if not flaw and any(claims[slot] > 1 for slot in chain):
+                flaw = "it shares a block with another save"
+            size = frame.size if frame.size in SAVE_SIZES else len(chain) * BLOCK
+            entries.append(Entry(ref_among(entries, frame.name, first), first, size, flaw))
+        return entries
+
+    def _flaw(self, chain: list[int]) -> str:
+        first, last = chain[0], chain[-1]
+        size, link = self.frames[first].size, self.frames[last].link
+        if last != first and not self._continues(first, last):
+            return f"its chain runs into slot {last}, which is not a part of it"
+        if link != layout.NO_LINK:
+            return "its chain loops" if link < SLOTS else "its chain leads off the card"
+        if size != len(chain) * BLOCK:
+            return f"its size is {size} bytes, but its chain has {len(chain)} blocks"
+        if (max(chain) + 2) * BLOCK > len(self.data):
+            return "the file is cut off before its end"
+        return ""

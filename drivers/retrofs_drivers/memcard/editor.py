@@ -1,0 +1,169 @@
+"""Changing a card in memory. Only the frames that must change do; nothing is repaired."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from retrofs_drivers.errors import Corrupt, Missing, NoRoom
+from retrofs_drivers.memcard import layout
+from retrofs_drivers.memcard.card import Card
+from retrofs_drivers.memcard.layout import BLOCK, CARD_SIZE, FRAME, NO_LINK, Frame, State
+from retrofs_drivers.memcard.save import Entry, Ref, Save, check_name, find
+from retrofs_drivers.text import quote
+
+
+def card_of(saves: Iterable[Save]) -> Card:
+    """A new card that holds these saves, in this order. Raises NoRoom."""
+    editor = Editor(Card())
+    for save in saves:
+        editor.add(save)
+    return editor.card
+
+
+class Editor:
+    """`card` is the card as it now stands. After an error, throw the editor away."""
+
+    def __init__(self, card: Card) -> None:
+        self.card = card
+        self.removed: list[tuple[Ref, Save]] = []
+        self.removed_unreadable = False  # only the old card as a whole still has those bytes
+
+    def put(self, saves: Iterable[tuple[Ref, Save]]) -> None:
+        """Store each save in place of the one that its ref names, if there is one."""
+        additions = []
+        for ref, save in saves:  # all removals first, or a growing save could find no room
+            old = self._replaced_by(ref, save)
+            if old and not old.damage and self.card.read(old) == save:
+                continue
+            additions.append((save, old, ref))
+        for _, old, _ in additions:
+            if old:
+                self._remove(old)
+        for save, old, ref in additions:
+            self.add(save, at=old.slot if old else ref.twin, leading=ref.twin is None)
+
+    def add(self, save: Save, *, at: int | None = None, leading: bool = False) -> None:
+        """Add a save, in slot `at` if that is free. A `leading` one precedes its namesakes."""
+        self._grow()
+        card = self.card
+        if save.blocks > len(card.free_slots):
+            raise NoRoom(
+                f"the card is full: {quote(save.name)} needs {save.blocks} blocks, "
+                f"and {len(card.free_slots)} are free"
+            )
+        # Deleted saves can still be brought back, so their blocks are the last to go.
+        recoverable = {slot for entry in card.deleted for slot in card.chain(entry.slot)}
+        spare = set(card.chain(at)) if at in card.free_slots else set()
+        slots = sorted(card.free_slots, key=lambda n: (n != at, n in recoverable - spare, n))
+        slots = slots[: save.blocks]
+        self._forget_deleted_reaching(set(slots))
+        for index, (slot, link) in enumerate(zip(slots, [*slots[1:], NO_LINK], strict=True)):
+            self._set_block(slot, save.data[index * BLOCK : (index + 1) * BLOCK])
+            frame = Frame(State.LAST if link == NO_LINK else State.MIDDLE, link=link)
+            if index == 0:
+                frame = Frame(State.FIRST, len(save.data), link, save.name)
+            self._set_frame(slot, frame.build())
+        self._rank(slots[0], leading)
+
+    def delete(self, ref: Ref) -> None:
+        self._remove(self._existing(ref))
+
+    def rename(self, ref: Ref, new: Ref) -> None:
+        check_name(new.name)
+        entry = self._existing(ref)
+        if (old := find(self.card.entries, new)) == entry:
+            return
+        if old and old.ref == new:
+            self._remove(old)
+        frame = replace(self.card.frames[entry.slot], name=new.name).build()
+        name_end = 0x0A + layout.NAME_SIZE + 1
+        self._set_frame(entry.slot, frame[:name_end] + self._frame(entry.slot)[name_end:])
+        self._rank(entry.slot, leading=new.twin is None)
+
+    def _existing(self, ref: Ref) -> Entry:
+        if entry := find(self.card.entries, ref):
+            return entry
+        raise Missing(f"there is no save named {quote(ref.name)}")
+
+    def _replaced_by(self, ref: Ref, save: Save) -> Entry | None:
+        """A twin never replaces the first save of its name, and is not added a second time."""
+        entries = self.card.entries
+        if ref.twin is not None:
+            for twin in entries:
+                if twin.ref.twin is not None and not twin.damage and self.card.read(twin) == save:
+                    return twin
+        return next((entry for entry in entries if entry.ref == ref), None)
+
+    def _remove(self, entry: Entry) -> None:
+        card = self.card
+        if not entry.damage:
+            self.removed.append((entry.ref, card.read(entry)))
+            for slot in card.chain(entry.slot):
+                self._set_state(slot, card.frames[slot].state + layout.DELETION)
+            return
+        # As a deleted save, its chain could lead the BIOS into another save's blocks.
+        self.removed_unreadable = True
+        others = {n for other in card.entries if other != entry for n in card.chain(other.slot)}
+        for slot in card.chain(entry.slot):
+            own = slot not in others and card.frames[slot].state in layout.FOLLOWING
+            if own or slot == entry.slot:
+                self._set_frame(slot, Frame(State.UNUSED).build())
+
+    def _forget_deleted_reaching(self, slots: set[int]) -> None:
+        """On loading a card the BIOS frees a deleted save's whole chain, live blocks and all."""
+        frames = self.card.frames
+        for first, frame in enumerate(frames):
+            if frame.state == State.DELETED_FIRST and slots & set(layout.follow(frames, first)):
+                self._set_frame(first, Frame(State.UNUSED).build())
+
+    def _rank(self, slot: int, leading: bool) -> None:
+        """Make the save in `slot` the first of its name, or see that it is not."""
+        name = self.card.frames[slot].name
+        others = [e for e in self.card.entries if e.name == name and e.slot != slot]
+        if others and not others[0].damage and (slot < others[0].slot) != leading:
+            pair = [slot, others[0].slot]
+            self._forget_deleted_reaching(set(pair))
+            contents = [(self._frame(n), self.card.block(n)) for n in reversed(pair)]
+            for n, (frame, block) in zip(pair, contents, strict=True):
+                self._set_frame(n, frame)
+                self._set_block(n, block)
+
+    def _grow(self) -> None:
+        """Fill out a short card, unless the filling would pass for a save's lost blocks."""
+        card = self.card
+        if len(card.data) == CARD_SIZE:
+            return
+        for entry in card.entries:
+            if card.is_cut_off(entry.slot):
+                raise Corrupt(f"the file is cut off inside {quote(entry.name)}; remove that first")
+        self._forget_deleted_reaching(set(range(len(card.data) // BLOCK - 1, layout.SLOTS)))
+        self.card = Card(self.card.data.ljust(CARD_SIZE, b"\0"))
+
+    def finish(self) -> Card:
+        """The card to store: at full size, if it can be."""
+        if not any(self.card.is_cut_off(entry.slot) for entry in self.card.entries):
+            self._grow()
+        return self.card
+
+    def _frame(self, slot: int) -> bytes:
+        return self.card.data[(slot + 1) * FRAME : (slot + 2) * FRAME]
+
+    def _set_state(self, slot: int, state: int) -> None:
+        self._set_frame(slot, bytes([state]) + self._frame(slot)[1:])
+
+    def _set_frame(self, slot: int, frame: bytes) -> None:
+        self._patch({(slot + 1) * FRAME: layout.sealed(frame)})
+
+    def _set_block(self, slot: int, block: bytes) -> None:
+        first, moved = (slot + 1) * BLOCK // FRAME, self.card.replacements
+        self._patch(
+            {
+                moved.get(sector, sector) * FRAME: block[at : at + FRAME]
+                for sector, at in enumerate(range(0, BLOCK, FRAME), first)
+            }
+        )
+
+    def _patch(self, pieces: dict[int, bytes]) -> None:
+        data = bytearray(self.card.data)
+        for offset, piece in pieces.items():
+            data[offset : offset + len(piece)] = piece
+        self.card = Card(bytes(data))

@@ -1,0 +1,73 @@
+"""A card in its container, and telling what any file is."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from retrofs_drivers.errors import BadContent
+from retrofs_drivers.memcard.card import Card
+from retrofs_drivers.memcard.containers import CONTAINERS, Container, gme, raw, vmp
+from retrofs_drivers.memcard.layout import CARD_SIZE, SLOTS
+from retrofs_drivers.memcard.singles import WRAPPERS
+
+MAX_IMAGE = 2 * CARD_SIZE  # no container comes near it
+
+_PS2_MARKS = {
+    b"Sony PS2 Memory Card Format": "a PS2 memory card",
+    b"Ps2PowerSave": "a PS2 save (Action Replay Max)",
+    b"CFU\0": "a PS2 save (CodeBreaker)",
+    b"\x0d\0\0\0SharkPortSave": "a PS2 save (SharkPort)",
+    b"\x27\x84\0\0": "a PS2 save (PSU)",
+}
+
+
+class Unrecognised(BadContent):
+    """The file resembles no card at all."""
+
+
+class Unformatted(BadContent):
+    """The file has the place for a card, but no card in it."""
+
+
+@dataclass(frozen=True)
+class Image:
+    card: Card
+    container: Container = raw
+    file: bytes | None = None
+
+    @classmethod
+    def parse(cls, file: bytes) -> "Image":
+        """Raises Corrupt for a broken card file, and BadContent saying what else it is."""
+        container = container_of(file)
+        data = container.unpack(file)
+        try:
+            return cls(Card(data), container, file)
+        except BadContent as error:
+            raise Unformatted(str(error)) from None
+
+    def holding(self, card: Card) -> bytes:
+        """This file with another card in it."""
+        return self.container.pack(card.data, self.file)
+
+    @cached_property
+    def comments(self) -> list[str]:
+        return gme.comments(self.file) if self.container is gme and self.file else [""] * SLOTS
+
+    def damage(self) -> list[str]:
+        if self.container is vmp and self.file and not vmp.is_signed(self.file):
+            unsigned = "the VMP signature is missing or wrong; the next write will sign it"
+            return [*self.card.damage, unsigned]
+        return self.card.damage
+
+
+def container_of(file: bytes) -> Container:
+    for container in CONTAINERS:
+        if container.matches(file):
+            return container
+    for mark, what in _PS2_MARKS.items():
+        if file.startswith(mark):
+            raise BadContent(f"this is {what}; retrofs takes PS1 cards and saves")
+    if len(file) == CARD_SIZE:
+        return raw
+    if any(wrapper.matches(file) for wrapper in WRAPPERS):
+        raise Unrecognised("this is a single save, not a card: copy it into a card's folder")
+    raise Unrecognised("this is no memory card that retrofs knows")

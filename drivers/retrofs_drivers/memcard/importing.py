@@ -1,0 +1,44 @@
+"""The saves in a file, whatever kind of file it is."""
+
+from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.memcard.image import Image, Unrecognised
+from retrofs_drivers.memcard.layout import BLOCK
+from retrofs_drivers.memcard.save import SAVE_SIZES, Ref, Save, has_title_frame
+from retrofs_drivers.memcard.singles import WRAPPERS
+
+
+def saves_in(file: bytes, ref: Ref) -> list[tuple[Ref, Save]]:
+    """Every save of a card, a wrapped save under its inner name, or a raw one under `ref`.
+
+    Raises BadContent with a sentence that says what the file is instead, or NameTooLong.
+    """
+    if has_title_frame(file) and len(file) in SAVE_SIZES:
+        return [(ref, Save(ref.name, file))]
+    try:
+        card = Image.parse(file).card
+        return [(entry.ref, card.read(entry)) for entry in card.entries]
+    except Corrupt as error:
+        raise BadContent(str(error)) from None
+    except Unrecognised:
+        pass
+    for wrapper in WRAPPERS:
+        if wrapper.matches(file):
+            save = wrapper.unpack(file)
+            return [(Ref(save.name, ref.twin), save)]
+    raise BadContent(_why_not(file))
+
+
+def _why_not(file: bytes) -> str:
+    if not file:
+        return "an empty file is not a save"
+    if has_title_frame(file):
+        return (
+            f"this starts like a save but is cut off or overlong: {len(file)} bytes "
+            f"are not 1 to 15 blocks of {BLOCK}"
+        )
+    if len(file) in SAVE_SIZES:
+        return (
+            "this is not a save: it does not start with SC "
+            "(a save that lacks those letters can be restored from its .mcs export)"
+        )
+    return f"this is not a save or a memory card of any kind that retrofs knows ({len(file)} bytes)"

@@ -1,0 +1,98 @@
+"""Block 0 of a card, frame by frame.
+
+A card is 16 blocks of 64 frames. Slot n is described by frame n + 1 and stored in block n + 1.
+"""
+
+import functools
+import operator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+from construct import Bytes, Int16ul, Int32ul, Struct
+
+FRAME = 128
+BLOCK = 64 * FRAME
+SLOTS = 15
+CARD_SIZE = (SLOTS + 1) * BLOCK
+MAGIC = b"MC"
+NAME_SIZE = 20
+NO_LINK = 0xFFFF
+
+BROKEN_LIST = range(16, 36)  # frames; each names a sector that lives 20 frames further on
+WRITE_TEST = 63
+
+_DIRECTORY_FRAME = Struct(
+    "state" / Int32ul, "size" / Int32ul, "link" / Int16ul, "name" / Bytes(NAME_SIZE)
+)
+
+
+class State(IntEnum):
+    FIRST = 0x51
+    MIDDLE = 0x52
+    LAST = 0x53
+    UNUSED = 0xA0
+    DELETED_FIRST = 0xA1
+    DELETED_MIDDLE = 0xA2
+    DELETED_LAST = 0xA3
+
+
+DELETION = State.DELETED_FIRST - State.FIRST
+FREE = frozenset(state for state in State if state >= State.UNUSED)
+FOLLOWING = frozenset({State.MIDDLE, State.LAST})
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """A directory frame. Size and name mean something in a first frame only."""
+
+    state: int
+    size: int = 0
+    link: int = NO_LINK
+    name: bytes = b""
+
+    def build(self) -> bytes:
+        fields = {"state": self.state, "size": self.size, "link": self.link}
+        return sealed(_DIRECTORY_FRAME.build(fields | {"name": pad_name(self.name)}))
+
+
+@functools.lru_cache(maxsize=4096)  # most frames of most cards are alike
+def parse_frame(frame: bytes) -> Frame:
+    fields = _DIRECTORY_FRAME.parse(frame)
+    return Frame(fields.state, fields.size, fields.link, until_nul(fields.name))
+
+
+def until_nul(field: bytes) -> bytes:
+    return field.partition(b"\0")[0]
+
+
+def pad_name(name: bytes) -> bytes:
+    return name.ljust(NAME_SIZE, b"\0")
+
+
+def sealed(content: bytes) -> bytes:
+    """A whole frame, with its checksum, from its first bytes."""
+    body = content[: FRAME - 1].ljust(FRAME - 1, b"\0")
+    return body + bytes([functools.reduce(operator.xor, body)])
+
+
+@functools.lru_cache(maxsize=4096)
+def is_sealed(frame: bytes) -> bool:
+    return sealed(frame) == frame
+
+
+def follow(frames: Sequence[Frame], slot: int) -> Iterator[int]:
+    """The slots that links lead through from `slot`, whatever their state, each once."""
+    seen = set()
+    while slot < SLOTS and slot not in seen:
+        yield slot
+        seen.add(slot)
+        slot = frames[slot].link
+
+
+def blank_card() -> bytes:
+    """A freshly formatted card."""
+    header = sealed(MAGIC)
+    no_broken_sector = sealed(b"\xff\xff\xff\xff\0\0\0\0\xff\xff")
+    frames = header + Frame(State.UNUSED).build() * SLOTS + no_broken_sector * len(BROKEN_LIST)
+    return (frames.ljust(WRITE_TEST * FRAME, b"\0") + header).ljust(CARD_SIZE, b"\0")

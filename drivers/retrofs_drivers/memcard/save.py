@@ -1,0 +1,113 @@
+"""A save, and how one is found on a card."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from construct import Array, Bytes, Int8ul, Int16ul, Padding, Struct
+
+from retrofs_drivers.errors import BadContent, NameTooLong
+from retrofs_drivers.memcard.layout import BLOCK, NAME_SIZE, SLOTS, until_nul
+from retrofs_drivers.text import quote
+
+TITLE_FRAME = Struct(
+    "magic" / Bytes(2),
+    "icon_flag" / Int8ul,
+    "blocks" / Int8ul,  # not to be relied on
+    "title" / Bytes(64),
+    Padding(28),
+    "palette" / Array(16, Int16ul),
+)
+SAVE_SIZES = range(BLOCK, SLOTS * BLOCK + 1, BLOCK)
+_ICON_FRAMES = {0x11: 1, 0x12: 2, 0x13: 3}
+_REGIONS = {b"BI": "Japan", b"BA": "America", b"BE": "Europe"}
+
+
+def has_title_frame(data: bytes) -> bool:
+    return data[:2] in (b"SC", b"sc")
+
+
+@dataclass(frozen=True, slots=True)
+class Save:
+    """The name that games know a save by, and its blocks. Raises BadContent, NameTooLong."""
+
+    name: bytes
+    data: bytes
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        if len(self.data) not in SAVE_SIZES:
+            raise BadContent(f"a save is 1 to 15 blocks of {BLOCK} bytes, not {len(self.data)}")
+
+    def __repr__(self) -> str:
+        return f"<Save {quote(self.name)}, {self.blocks} blocks>"
+
+    @property
+    def blocks(self) -> int:
+        return len(self.data) // BLOCK
+
+    @property
+    def icon_frames(self) -> int:
+        if not has_title_frame(self.data):
+            return 0
+        return _ICON_FRAMES.get(TITLE_FRAME.parse(self.data).icon_flag, 0)
+
+    @property
+    def title(self) -> str:
+        """For display only: titles are not unique, and may be empty."""
+        if not has_title_frame(self.data):
+            return ""
+        title = until_nul(TITLE_FRAME.parse(self.data).title)
+        return unicodedata.normalize("NFKC", title.decode("cp932", "replace"))
+
+
+def check_name(name: bytes) -> None:
+    if len(name) > NAME_SIZE:
+        raise NameTooLong(
+            f"the name {quote(name)} is {len(name)} bytes long, and a card takes {NAME_SIZE}; "
+            "a raw save's file must be named just as the game named the save"
+        )
+    if b"\0" in name:
+        raise BadContent(f"the name {quote(name)} holds a NUL byte")
+
+
+def region_of(name: bytes) -> str | None:
+    """What the name says by convention, if it follows the convention."""
+    return _REGIONS.get(name[:2]) if len(name) >= 12 else None
+
+
+def product_code_of(name: bytes) -> str | None:
+    return name[2:12].decode("latin-1") if region_of(name) else None
+
+
+@dataclass(frozen=True, slots=True)
+class Ref:
+    """Which save is meant: the one that a game would open, or its namesake in slot `twin`."""
+
+    name: bytes
+    twin: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A line of a card's directory."""
+
+    ref: Ref
+    slot: int
+    size: int
+    damage: str = ""  # why it cannot be read
+
+    @property
+    def name(self) -> bytes:
+        return self.ref.name
+
+
+def ref_among(earlier: Iterable[Entry], name: bytes, slot: int) -> Ref:
+    """The BIOS opens the lowest slot of a name; any later one is a twin."""
+    return Ref(name, slot if any(entry.name == name for entry in earlier) else None)
+
+
+def find(entries: Iterable[Entry], ref: Ref) -> Entry | None:
+    """A twin still answers to its slot after the save before it has gone."""
+    matches = (e for e in entries if e.name == ref.name and ref.twin in (None, e.slot))
+    return next(matches, None)

@@ -1,0 +1,25 @@
+""".mcs: the save's first directory frame, then its blocks."""
+
+from retrofs_drivers.errors import BadContent
+from retrofs_drivers.memcard.layout import FRAME, Frame, State, parse_frame
+from retrofs_drivers.memcard.save import SAVE_SIZES, Save
+
+
+def matches(file: bytes) -> bool:
+    if len(file) < FRAME or file[0] != State.FIRST:
+        return False
+    frame = parse_frame(file[:FRAME])
+    return len(file) - FRAME in SAVE_SIZES or (
+        frame.state == State.FIRST and frame.size in SAVE_SIZES
+    )
+
+
+def unpack(file: bytes) -> Save:
+    frame, data = parse_frame(file[:FRAME]), file[FRAME:]
+    if len(data) < frame.size and frame.size in SAVE_SIZES:
+        raise BadContent(f"this MCS save is cut off, at {len(data)} of {frame.size} bytes")
+    return Save(frame.name, data)
+
+
+def pack(save: Save) -> bytes:
+    return Frame(State.FIRST, len(save.data), name=save.name).build() + save.data

@@ -1,0 +1,20 @@
+"""The parts of a PlayStation's address space that are safe to touch."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Region:
+    start: int
+    size: int
+
+    def holds(self, address: int, size: int = 1) -> bool:
+        return self.start <= address and address + size <= self.start + self.size
+
+
+RAM = Region(0x8000_0000, 0x20_0000)
+KERNEL = Region(0x8000_0000, 0x1_0000)
+GAME = Region(0x8001_0000, 0x1F_0000)
+SCRATCHPAD = Region(0x9F80_0000, 0x400)
+CARTRIDGE = Region(0x9F00_0000, 0x6_0000)  # flash, then RAM; the link's registers come next
+BIOS = Region(0x9FC0_0000, 0x8_0000)  # not BFC00000, which the cartridge may redirect

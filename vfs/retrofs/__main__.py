@@ -1,0 +1,3 @@
+from retrofs.cli import main
+
+main()

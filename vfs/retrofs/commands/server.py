@@ -1,0 +1,82 @@
+"""The server process: it builds the tree and hands it to the kernel."""
+
+import logging
+import sys
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+
+import trio
+
+from retrofs.commands.options import Options
+from retrofs.kernel.operations import Operations
+from retrofs.kernel.session import serve
+from retrofs.nodes.base import Directory, Node
+from retrofs.nodes.document import LiveText
+from retrofs.nodes.drafts import Drafts
+from retrofs.nodes.filesystem import Filesystem
+from retrofs.nodes.folder import Folder
+from retrofs.state.journal import Journal
+from retrofs.state.trash import Trash
+from retrofs.trees.parts.context import Context
+from retrofs.trees.trash import TrashDirectory
+from retrofs_drivers.errors import RetroError
+
+log = logging.getLogger(__name__)
+
+
+def run(mountpoint: str, options: Options, ready: Callable[[], None]) -> None:
+    sys.setswitchinterval(0.001)  # or a simulator's thread keeps each request waiting 5 ms
+    try:
+        trio.run(_main, mountpoint, options, ready)
+    except ExceptionGroup as group:
+        if isinstance(error := group.exceptions[0], RetroError | OSError):
+            raise error from None
+        raise
+
+
+async def _main(mountpoint: str, options: Options, ready: Callable[[], None]) -> None:
+    journal, trash = Journal(), Trash()
+    async with trio.open_nursery() as nursery:
+        async with AsyncExitStack() as cleanup:
+            root = _root(Context(mountpoint, journal, trash, nursery, cleanup), options)
+            drafts = Drafts(trash, journal)
+            cleanup.push_async_callback(drafts.sweep)
+            filesystem = Filesystem(root, drafts, read_only=options.read_only)
+            log.info("mounting %s at %s", ", ".join(await root.entries()), mountpoint)
+            await serve(Operations(filesystem, journal, ready), mountpoint, cleanup.aclose)
+            log.info("unmounted %s", mountpoint)
+        nursery.cancel_scope.cancel()
+
+
+def _root(context: Context, options: Options) -> Directory:
+    """Only what was asked for appears, and only that is imported."""
+
+    async def journal() -> str:
+        return context.journal.text()
+
+    top: dict[str, Node] = {"log": LiveText(journal), "trash": TrashDirectory(context.trash)}
+    if options.gs32 or options.cards:
+        from retrofs.trees.parts.save_desk import SaveDesk
+
+        desk = SaveDesk(context.trash)
+    if options.gs32:
+        from retrofs.trees import gs32
+
+        top["gs32"] = gs32.tree(context, desk, options.gs32)
+    if options.cards:
+        from retrofs.trees import cards
+
+        top["cards"] = cards.tree(context, desk, options.cards)
+    if options.pcsx:
+        from retrofs.trees import pcsx
+
+        top["pcsx"] = pcsx.tree(context, *options.pcsx)
+    if options.roms:
+        from retrofs.trees import snes
+
+        top["snes"] = snes.tree(context, options.roms)
+    if options.doctor:
+        from retrofs.trees import doctor
+
+        top["doctor"] = doctor.tree(context, options.doctor)
+    return Folder(top)

@@ -1,0 +1,1 @@
+"""The only code that knows FUSE: inodes, handles, errno and the mount itself."""

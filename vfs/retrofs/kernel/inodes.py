@@ -1,0 +1,52 @@
+"""Inode numbers. An inode is a path, for as long as the kernel remembers it."""
+
+from dataclasses import dataclass
+
+import pyfuse3
+
+from retrofs.nodes.draft import Path
+
+
+@dataclass(slots=True)
+class Inode:
+    number: int
+    path: Path
+    is_directory: bool
+    size: int = 0  # as last reported
+    lookups: int = 0
+    opens: int = 0
+
+
+class Inodes:
+    def __init__(self) -> None:
+        root = Inode(pyfuse3.ROOT_INODE, (), is_directory=True, lookups=1)
+        self._by_number, self._by_path = {root.number: root}, {root.path: root}
+        self._last = root.number
+
+    def __getitem__(self, number: int) -> Inode:
+        return self._by_number[number]
+
+    def at(self, path: Path, is_directory: bool) -> Inode:
+        """The caller counts the lookup. An inode cannot change its type, so a new one may come."""
+        inode = self._by_path.get(path)
+        if inode is None or inode.is_directory != is_directory:
+            self._last += 1
+            inode = Inode(self._last, path, is_directory)
+            self._by_number[inode.number] = self._by_path[path] = inode
+        return inode
+
+    def forget(self, number: int, lookups: int) -> None:
+        inode = self._by_number[number]
+        inode.lookups -= lookups
+        if inode.lookups <= 0 and inode.path:
+            del self._by_number[number]
+            if self._by_path.get(inode.path) is inode:
+                del self._by_path[inode.path]
+
+    def unlink(self, path: Path) -> None:
+        self._by_path.pop(path, None)
+
+    def rename(self, old: Path, new: Path) -> None:
+        """Only files are ever renamed."""
+        if inode := self._by_path.pop(old, None):
+            inode.path, self._by_path[new] = new, inode

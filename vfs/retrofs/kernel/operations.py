@@ -1,0 +1,315 @@
+"""FUSE requests, turned into operations on paths.
+
+The kernel may remember names, but no attributes and no content: every `stat`, `open` and
+`read` comes here and is answered afresh.
+"""
+
+import errno
+import functools
+import os
+import stat
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, TypeVar, cast
+
+import pyfuse3
+import trio
+from pyfuse3 import EntryAttributes, FileInfo, FUSEError, RequestContext, SetattrFields
+
+from retrofs import limits
+from retrofs.kernel.errnos import refusal
+from retrofs.kernel.inodes import Inode, Inodes
+from retrofs.kernel.interrupts import signalled
+from retrofs.nodes.base import Access, Handle, Stat
+from retrofs.nodes.draft import Path
+from retrofs.nodes.filesystem import Filesystem
+from retrofs.state.journal import Journal
+from retrofs_drivers.errors import BadContent, Forbidden, Missing
+
+Request = TypeVar("Request", bound=Callable[..., Awaitable[Any]])
+
+_NAME_TIMEOUT = 3600
+_UID, _GID = os.getuid(), os.getgid()
+_BLOCK = 4096
+
+
+@dataclass(slots=True)
+class _OpenFile:
+    inode: Inode
+    handle: Handle
+    opener: int
+
+
+def _guarded(subject: Callable[..., Path]) -> Callable[[Request], Request]:
+    """No request takes the mount down. `subject` gives the path to name in the log."""
+
+    def decorate(request: Request) -> Request:
+        @functools.wraps(request)
+        async def guarded(self: "Operations", *arguments: Any) -> Any:
+            try:
+                return await request(self, *arguments)
+            except Exception as error:
+                raise refusal(error, subject(self, *arguments), self.journal) from None
+
+        return cast(Request, guarded)
+
+    return decorate
+
+
+_on_inode = _guarded(lambda self, number, *_: self.inodes[number].path)
+_on_name = _guarded(lambda self, parent, name, *_: self.child(parent, name))
+_on_handle = _guarded(lambda self, fh, *_: self.files[fh].inode.path)
+
+
+class Operations(pyfuse3.Operations):
+    supports_dot_lookup = False
+
+    def __init__(self, filesystem: Filesystem, journal: Journal, ready: Callable[[], None]) -> None:
+        self.journal, self.inodes = journal, Inodes()
+        self.files: dict[int, _OpenFile] = {}
+        self._fs, self._ready = filesystem, ready
+        self._listings: dict[int, tuple[Path, list[tuple[str, bool]]]] = {}
+        self._handle_numbers = count(1)
+        self._waits: set[trio.CancelScope] = set()
+
+    def init(self) -> None:
+        self._ready()
+
+    def end_waits(self) -> None:
+        """Give every blocked reader the end of its file."""
+        for wait in self._waits:
+            wait.cancel()
+
+    def child(self, parent: int, name: bytes) -> Path:
+        return (*self.inodes[parent].path, os.fsdecode(name))
+
+    @_on_name
+    async def lookup(self, parent_inode: int, name: bytes, ctx: RequestContext) -> EntryAttributes:
+        return await self._entry(self.child(parent_inode, name))
+
+    async def forget(self, inode_list: Sequence[tuple[int, int]]) -> None:
+        for number, lookups in inode_list:
+            self.inodes.forget(number, lookups)
+
+    @_on_inode
+    async def getattr(self, inode: int, ctx: RequestContext) -> EntryAttributes:
+        known = self.inodes[inode]
+        return await self._current(known, even_if_gone=known.opens > 0)
+
+    @_on_inode
+    async def setattr(
+        self,
+        inode: int,
+        attr: EntryAttributes,
+        fields: SetattrFields,
+        fh: int | None,
+        ctx: RequestContext,
+    ) -> EntryAttributes:
+        """Mode, owner and times are ignored, also for a save that landed under another name."""
+        self._fs.check_writable()
+        if fields.update_size and fh is not None:
+            await self.files[fh].handle.truncate(attr.st_size)
+        elif fields.update_size:
+            await self._fs.truncate(self.inodes[inode].path, attr.st_size)
+        return await self._current(self.inodes[inode], even_if_gone=True)
+
+    @_on_inode
+    async def access(self, inode: int, mode: int, ctx: RequestContext) -> bool:
+        info = await (await self._fs.find(self.inodes[inode].path)).stat()
+        if mode & os.W_OK and (self._fs.read_only or not info.writable):
+            return False
+        return info.is_directory or not mode & os.X_OK
+
+    async def statfs(self, ctx: RequestContext) -> pyfuse3.StatvfsData:
+        """File managers ask for room first. Whether a card has any shows at `close`."""
+        data = pyfuse3.StatvfsData()
+        data.f_bsize = data.f_frsize = _BLOCK
+        data.f_blocks = data.f_bfree = data.f_bavail = limits.STAGED_TOTAL // _BLOCK
+        data.f_files = data.f_ffree = data.f_favail = limits.SCRATCH_FILES
+        data.f_namemax = 255
+        return data
+
+    @_on_inode
+    async def opendir(self, inode: int, ctx: RequestContext) -> int:
+        fh = next(self._handle_numbers)
+        self._listings[fh] = self.inodes[inode].path, []
+        return fh
+
+    @_guarded(lambda self, fh, *_: self._listings[fh][0])
+    async def readdir(self, fh: int, start_id: int, token: pyfuse3.ReaddirToken) -> None:
+        """The attributes here expire at once, so listing a name never costs its content."""
+        path, entries = self._listings[fh]
+        if start_id == 0:
+            entries[:] = await self._fs.entries(path)
+        for index in range(start_id, len(entries)):
+            name, is_directory = entries[index]
+            inode = self.inodes.at((*path, name), is_directory)
+            attributes = _attributes(inode, Stat(inode.size, is_directory=is_directory))
+            if not pyfuse3.readdir_reply(token, os.fsencode(name), attributes, index + 1):
+                self.inodes.forget(inode.number, 0)
+                return
+            inode.lookups += 1
+
+    async def releasedir(self, fh: int) -> None:
+        del self._listings[fh]
+
+    async def fsyncdir(self, fh: int, datasync: bool) -> None:
+        """Every change was synced when it was made."""
+
+    @_on_inode
+    async def open(self, inode: int, flags: int, ctx: RequestContext) -> FileInfo:
+        known = self.inodes[inode]
+        try:
+            return self._opened(known, await self._fs.open(known.path, _access(flags)), ctx)
+        except Missing:
+            raise FUSEError(errno.ESTALE) from None  # the kernel looks the name up again
+
+    @_on_name
+    async def create(
+        self, parent_inode: int, name: bytes, mode: int, flags: int, ctx: RequestContext
+    ) -> tuple[FileInfo, EntryAttributes]:
+        path = self.child(parent_inode, name)
+        handle = await self._fs.create(path, _access(flags))
+        self.inodes.unlink(path)
+        attributes = await self._entry(path)
+        return self._opened(self.inodes[attributes.st_ino], handle, ctx), attributes
+
+    @_on_handle
+    async def read(self, fh: int, off: int, size: int) -> bytes:
+        file = self.files[fh]
+        if file.handle.endless:
+            return await self._read_interruptibly(file, off, size)
+        return await file.handle.read(off, size)
+
+    @_on_handle
+    async def write(self, fh: int, off: int, buf: bytes) -> int:
+        await self.files[fh].handle.write(off, buf)
+        return len(buf)
+
+    @_on_handle
+    async def flush(self, fh: int) -> None:
+        await self.files[fh].handle.flush()
+
+    @_on_handle
+    async def fsync(self, fh: int, datasync: bool) -> None:
+        await self.files[fh].handle.sync()
+
+    async def release(self, fh: int) -> None:
+        file = self.files.pop(fh)
+        file.inode.opens -= 1
+        try:
+            await file.handle.release()
+        except Exception as error:
+            refusal(error, file.inode.path, self.journal)
+
+    @_on_name
+    async def unlink(self, parent_inode: int, name: bytes, ctx: RequestContext) -> None:
+        path = self.child(parent_inode, name)
+        await self._fs.unlink(path)
+        self.inodes.unlink(path)
+
+    @_guarded(lambda self, _, __, parent, name, *___: self.child(parent, name))
+    async def rename(
+        self,
+        parent_inode_old: int,
+        name_old: bytes,
+        parent_inode_new: int,
+        name_new: bytes,
+        flags: int,
+        ctx: RequestContext,
+    ) -> None:
+        if flags & ~pyfuse3.RENAME_NOREPLACE:  # which the kernel has checked
+            raise BadContent("files cannot be exchanged")
+        old, new = self.child(parent_inode_old, name_old), self.child(parent_inode_new, name_new)
+        await self._fs.rename(old, new)
+        self.inodes.rename(old, new)
+
+    @_on_name
+    async def mkdir(
+        self, parent_inode: int, name: bytes, mode: int, ctx: RequestContext
+    ) -> EntryAttributes:
+        path = self.child(parent_inode, name)
+        await self._fs.make_directory(path)
+        return await self._entry(path)
+
+    @_on_name
+    async def rmdir(self, parent_inode: int, name: bytes, ctx: RequestContext) -> None:
+        self._fs.check_writable()
+        raise Forbidden("cards and folders are not removed through the mount")
+
+    async def _refuse_special(self, *_: object) -> EntryAttributes:
+        raise FUSEError(errno.EROFS if self._fs.read_only else errno.EPERM)
+
+    link = symlink = mknod = _refuse_special  # type: ignore[assignment]
+
+    async def _entry(self, path: Path) -> EntryAttributes:
+        info = await (await self._fs.find(path)).stat()
+        inode = self.inodes.at(path, info.is_directory)
+        inode.lookups += 1
+        return _attributes(inode, info)
+
+    async def _current(self, inode: Inode, *, even_if_gone: bool) -> EntryAttributes:
+        try:
+            info = await (await self._fs.find(inode.path)).stat()
+        except Missing:
+            if not even_if_gone:
+                raise
+            info = Stat(inode.size, writable=True, is_directory=inode.is_directory)
+        if info.is_directory != inode.is_directory:
+            raise FUSEError(errno.ESTALE)
+        return _attributes(inode, info)
+
+    def _opened(self, inode: Inode, handle: Handle, ctx: RequestContext) -> FileInfo:
+        fh = next(self._handle_numbers)
+        self.files[fh] = _OpenFile(inode, handle, ctx.pid)
+        inode.opens += 1
+        return FileInfo(fh=fh, direct_io=True, keep_cache=False, nonseekable=handle.endless)
+
+    async def _read_interruptibly(self, file: _OpenFile, offset: int, size: int) -> bytes:
+        outcome: bytes | Exception = b""
+
+        async def watch() -> None:
+            nonlocal outcome
+            await signalled(file.opener)
+            outcome = FUSEError(errno.EINTR)
+            nursery.cancel_scope.cancel()
+
+        async with trio.open_nursery() as nursery:
+            self._waits.add(nursery.cancel_scope)
+            nursery.start_soon(watch)
+            try:
+                outcome = await file.handle.read(offset, size)
+            except Exception as error:
+                outcome = error
+            finally:
+                self._waits.discard(nursery.cancel_scope)
+                nursery.cancel_scope.cancel()
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+
+def _access(flags: int) -> Access:
+    writing = flags & os.O_ACCMODE != os.O_RDONLY
+    return Access(
+        writing,
+        truncating=writing and bool(flags & os.O_TRUNC),
+        appending=bool(flags & os.O_APPEND),
+        nonblocking=bool(flags & os.O_NONBLOCK),
+    )
+
+
+def _attributes(inode: Inode, info: Stat) -> EntryAttributes:
+    attributes = EntryAttributes()
+    attributes.st_ino = inode.number
+    attributes.entry_timeout, attributes.attr_timeout = _NAME_TIMEOUT, 0
+    if info.is_directory:
+        attributes.st_mode = stat.S_IFDIR | 0o755
+    else:
+        attributes.st_mode = stat.S_IFREG | (0o644 if info.writable else 0o444)
+    attributes.st_uid, attributes.st_gid = _UID, _GID
+    attributes.st_size = inode.size = info.size
+    attributes.st_blksize, attributes.st_blocks = _BLOCK, -(-info.size // 512)
+    attributes.st_atime_ns = attributes.st_mtime_ns = attributes.st_ctime_ns = info.mtime_ns
+    return attributes

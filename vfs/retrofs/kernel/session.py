@@ -1,0 +1,56 @@
+"""The life of a mount: from `mount(2)` to a signal, or to someone else's unmount."""
+
+import os
+import signal
+from collections.abc import AsyncIterator, Awaitable, Callable
+
+import pyfuse3
+import trio
+
+from retrofs.kernel.operations import Operations
+from retrofs_drivers.errors import Unsupported
+
+_REQUESTS_AT_ONCE = 1000  # those queued for a slow device must not crowd out the rest
+
+
+async def serve(
+    operations: Operations, mountpoint: str, wind_down: Callable[[], Awaitable[object]]
+) -> None:
+    """Requests under way are finished and `wind_down` is run before the mount disappears."""
+    with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals:
+        _mount(operations, mountpoint)
+        try:
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(_stop_on, signals, operations)
+                await pyfuse3.main(max_tasks=_REQUESTS_AT_ONCE)
+                nursery.cancel_scope.cancel()
+        finally:
+            try:
+                with trio.CancelScope(shield=True):
+                    await wind_down()
+            finally:
+                pyfuse3.close()
+
+
+async def _stop_on(signals: AsyncIterator[int], operations: Operations) -> None:
+    await anext(signals)
+    pyfuse3.terminate()
+    operations.end_waits()
+
+
+def _mount(operations: Operations, mountpoint: str) -> None:
+    """Without `allow_other`, so it is private. Its source names us, for `retrofs umount`."""
+    stderr = os.dup(2)
+    with open(os.memfd_create("libfuse"), "r+b") as said:
+        os.dup2(said.fileno(), 2)  # libfuse tells the cause nowhere else
+        try:
+            pyfuse3.init(
+                operations, mountpoint, {f"fsname=retrofs:{os.getpid()}", "subtype=retrofs"}
+            )
+        except RuntimeError:
+            said.seek(0)
+            cause = " ".join(said.read().decode(errors="replace").split())
+            raise Unsupported(f"cannot mount: {cause} (try `retrofs check`)") from None
+        finally:
+            os.dup2(stderr, 2)
+            os.close(stderr)

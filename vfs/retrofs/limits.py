@@ -1,0 +1,30 @@
+"""Every limit of the filesystem. `docs/limits.md` is tested against this module."""
+
+from typing import NamedTuple
+
+MIB = 1 << 20
+
+TEXT_FILE = 4 * MIB  # written to `codes`, `header.toml` and their like
+CARD_FILE = 16 * MIB  # copied into a card; a PS2 card fits, so that it can be named
+CONTROL_LINE = 4096
+STAGED_TOTAL = 128 * MIB  # all unfinished and scratch files together
+SCRATCH_FILES = 256
+
+LOG_LINES = 1000
+LOG_LINE = 600
+EVENT_BACKLOG = 4096  # lines for each reader
+
+
+class Bound(NamedTuple):
+    files: int
+    size: int
+
+
+# Each pool is bounded on its own, so that a flood in one flushes nothing out of another.
+TRASH = {
+    "removed": Bound(20_000, 512 * MIB),
+    "unstored": Bound(2_000, 64 * MIB),
+    "scratch": Bound(1_000, STAGED_TOTAL),
+    "lists": Bound(200, 4 * MIB),
+    "refused": Bound(200, 64 * MIB),
+}

@@ -1,0 +1,93 @@
+"""Files that are read whole when opened, and stored whole when closed."""
+
+import zlib
+from abc import abstractmethod
+from collections.abc import Awaitable, Callable
+
+from retrofs import limits
+from retrofs.nodes.base import Access, File, Handle, Stat
+from retrofs_drivers.errors import Forbidden
+
+_EPOCH_1995 = 788_918_400
+
+
+def mtime_of(content: bytes) -> int:
+    """A date between 1995 and 2012 that stands for the content, in nanoseconds.
+
+    Saves carry no date, and rsync skips what has the same size and mtime. This needs no
+    memory of earlier mounts or cards. The seconds are even, which FAT can store.
+    """
+    return (_EPOCH_1995 + 2 * (zlib.crc32(content) >> 4)) * 1_000_000_000
+
+
+class Snapshot(Handle):
+    def __init__(self, content: bytes) -> None:
+        self._content = content
+
+    async def read(self, offset: int, size: int) -> bytes:
+        return self._content[offset : offset + size]
+
+
+class Document(File):
+    """Opening one for writing starts a `Draft`, which calls `store` or `append`."""
+
+    limit = limits.TEXT_FILE
+    staged = True
+
+    @abstractmethod
+    async def load(self) -> bytes: ...
+
+    async def stat(self) -> Stat:
+        content = await self.load()
+        return Stat(len(content), mtime_of(content), self.writable)
+
+    async def open(self, access: Access) -> Handle:
+        return Snapshot(await self.load())
+
+    async def prepare(self) -> None:
+        """Fail now if storing is sure to: shells report an error from open, but not from close."""
+        if not self.writable:
+            raise Forbidden("this file is read-only")
+
+    async def store(self, data: bytes) -> None:
+        raise Forbidden("this file is read-only")
+
+    async def append(self, data: bytes) -> None:
+        await self.store(await self.load() + data)
+
+    def salvage(self, data: bytes) -> list[tuple[str, bytes]]:
+        """What is worth more than junk in content that was not stored, as named files."""
+        return []
+
+
+class Generated(Document):
+    """Read-only, with its exact size."""
+
+    def __init__(self, content: Callable[[], Awaitable[bytes]]) -> None:
+        self._content = content
+
+    async def load(self) -> bytes:
+        return await self._content()
+
+
+class LiveText(Document):
+    """Text from a device. As in /proc its size is 0, so that looking costs nothing.
+
+    Its mtime stands still, or an editor would refuse to save it.
+    """
+
+    def __init__(self, text: Callable[[], Awaitable[str]] | None = None) -> None:
+        self._text = text
+
+    async def text(self) -> str:
+        return await self._text() if self._text else ""
+
+    async def load(self) -> bytes:
+        return (await self.text()).encode()
+
+    async def stat(self) -> Stat:
+        return Stat(writable=self.writable)
+
+
+def status_text(state: str, details: dict[str, str]) -> str:
+    return "".join([f"{state}\n", *(f"{key}: {value}\n" for key, value in details.items())])

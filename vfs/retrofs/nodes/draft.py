@@ -1,0 +1,147 @@
+"""A file being written: it lives in memory until it is stored whole."""
+
+import time
+from collections.abc import Awaitable, Callable
+from typing import Protocol
+
+import trio
+
+from retrofs.nodes.base import Access, File, Handle, Stat
+from retrofs.nodes.document import Document
+from retrofs_drivers.errors import RetroError, TooLarge
+
+Path = tuple[str, ...]
+
+
+class Keeper(Protocol):
+    """What a draft needs from the filesystem that it belongs to."""
+
+    def make_room(self, size: int) -> None: ...
+    def turn(self, path: Path) -> trio.Lock: ...
+    def settle(self, draft: "Draft") -> None: ...
+    def discard_if_done(self, draft: "Draft") -> None: ...
+    async def rescue(self, draft: "Draft", document: Document, data: bytes) -> None: ...
+
+
+class Draft(File, Handle):
+    """With no `document` it is a scratch file, and only a rename stores it.
+
+    A shell's `>` truncates, closes, and only then writes. So a draft that was merely emptied
+    is stored at its release, and one that was written to is stored at each close.
+    """
+
+    writable = True
+
+    def __init__(self, keeper: Keeper, path: Path, limit: int, document: Document | None = None):
+        self.path, self.document = path, document
+        self.content = bytearray()
+        self.opens = 0
+        self.unstored = False  # it was written to since it was last stored
+        self._keeper, self._limit = keeper, limit
+        self._base: Callable[[], Awaitable[bytes]] | None = None  # what `content` must start from
+        self._appending = self._emptied = self._incomplete = False
+        self._failure: Exception | None = None  # every close repeats it until the next write
+        self._mtime_ns = time.time_ns()
+
+    def start_from(self, document: Document, access: Access) -> None:
+        """Appends are kept apart, so that two at once do not undo each other."""
+        self._appending = access.appending
+        self._base = None if access.appending else document.load
+
+    async def stat(self) -> Stat:
+        return Stat(len(self.content), self._mtime_ns, writable=True)
+
+    async def open(self, access: Access) -> Handle:
+        if access.truncating:
+            await self.truncate(0)
+        self.opens += 1
+        return self
+
+    async def read(self, offset: int, size: int) -> bytes:
+        await self._load()
+        if self._appending and self.document:
+            return (await self.document.load() + self.content)[offset : offset + size]
+        return bytes(self.content[offset : offset + size])
+
+    async def write(self, offset: int, data: bytes) -> None:
+        await self._load()
+        if self._appending:  # the kernel's offset comes from a size of 0
+            offset = len(self.content)
+        self._grow(offset + len(data))
+        self.content[offset : offset + len(data)] = data
+        self._touch()
+
+    async def truncate(self, size: int) -> None:
+        if size == 0:
+            self.content.clear()
+            self._base = self._failure = None
+            self._emptied = True
+            self._appending = self._incomplete = self.unstored = False
+            return
+        await self._load()
+        if self._appending and self.document:
+            self.content[:0], self._appending = await self.document.load(), False
+        self._grow(size)
+        del self.content[size:]
+        self._touch()
+
+    async def flush(self) -> None:
+        if self.document and self.unstored:
+            await self.store_as(self.document)
+        elif self.document and self._failure:
+            raise self._failure
+
+    async def sync(self) -> None:
+        self.unstored |= self._emptied
+        await self.flush()
+
+    async def release(self) -> None:
+        self.opens -= 1
+        try:
+            if self.document and not self.opens:
+                self._keeper.settle(self)
+                if (self.unstored or self._emptied) and not self._incomplete:
+                    await self.store_as(self.document)
+        finally:
+            self._keeper.discard_if_done(self)
+
+    async def store_as(self, document: Document, path: Path | None = None) -> None:
+        """What cannot be stored goes to the trash."""
+        if self._incomplete:
+            raise TooLarge("a part of this file did not fit, so none of it was stored")
+        async with self._keeper.turn(path or self.path):
+            data, self.unstored, self._emptied = bytes(self.content), False, False
+            try:
+                if self._appending:
+                    self.content.clear()
+                    await document.append(data)
+                else:
+                    await document.store(data)
+            except Exception as error:
+                self._failure = error
+                await self._keeper.rescue(self, document, data)
+                raise
+            finally:
+                if self.document:
+                    self._keeper.settle(self)
+
+    async def _load(self) -> None:
+        if self._base:
+            content = await self._base()
+            if self._base:  # unless another request got there meanwhile
+                self.content, self._base = bytearray(content), None
+
+    def _grow(self, size: int) -> None:
+        if (extra := size - len(self.content)) <= 0:
+            return
+        try:
+            if size > self._limit:
+                raise TooLarge(f"a file here is {self._limit} bytes at most")
+            self._keeper.make_room(extra)
+        except RetroError:
+            self._incomplete = self.unstored = True
+            raise
+        self.content += bytes(extra)
+
+    def _touch(self) -> None:
+        self.unstored, self._failure, self._mtime_ns = True, None, time.time_ns()

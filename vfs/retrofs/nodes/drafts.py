@@ -1,0 +1,81 @@
+"""All the drafts of a mount: which of them show, how much they may hold, and where they end up."""
+
+import re
+from weakref import WeakValueDictionary
+
+import trio
+
+from retrofs import limits
+from retrofs.nodes.document import Document
+from retrofs.nodes.draft import Draft, Path
+from retrofs.state.journal import Journal
+from retrofs.state.trash import Pool, Trash
+from retrofs_drivers.errors import NoRoom, TooLarge
+
+_SWAP_FILE = re.compile(r"\..*\.(sw[a-px]|kate-swp)|\.#.*|\.~lock\..*#")
+
+
+class Drafts:
+    def __init__(self, trash: Trash, journal: Journal) -> None:
+        self.shown: dict[Path, Draft] = {}  # scratch files, and new files not stored yet
+        self._all: set[Draft] = set()
+        self._turns: WeakValueDictionary[Path, trio.Lock] = WeakValueDictionary()
+        self._trash, self._journal = trash, journal
+
+    def start(self, path: Path, limit: int, document: Document | None, *, show: bool) -> Draft:
+        if not document and len(self.shown) >= limits.SCRATCH_FILES:
+            raise NoRoom(f"there are {limits.SCRATCH_FILES} scratch files already")
+        draft = Draft(self, path, limit, document)
+        self._all.add(draft)
+        if show:
+            self.show(draft, path)
+        return draft
+
+    def show(self, draft: Draft, path: Path) -> None:
+        self.settle(draft)
+        displaced = self.shown.get(path)
+        self.shown[path], draft.path = draft, path
+        if displaced:
+            self.discard_if_done(displaced)
+
+    def settle(self, draft: Draft) -> None:
+        """From now on its path shows what is really stored there."""
+        if self.shown.get(draft.path) is draft:
+            del self.shown[draft.path]
+
+    def discard_if_done(self, draft: Draft) -> None:
+        if not draft.opens and self.shown.get(draft.path) is not draft:
+            self._all.discard(draft)
+
+    def make_room(self, size: int) -> None:
+        if size + sum(len(draft.content) for draft in self._all) > limits.STAGED_TOTAL:
+            raise TooLarge(f"unfinished and scratch files hold {limits.STAGED_TOTAL} bytes at most")
+
+    def turn(self, path: Path) -> trio.Lock:
+        """Held while something is being stored at `path`."""
+        return self._turns.setdefault(path, trio.Lock())
+
+    async def await_stored(self, path: Path) -> None:
+        if turn := self._turns.get(path):
+            async with turn:
+                pass
+
+    async def rescue(self, draft: Draft, document: Document, data: bytes) -> None:
+        if pieces := await trio.to_thread.run_sync(document.salvage, data):
+            for name, piece in pieces:
+                await self._keep("unstored", "unstored", (*draft.path[:-1], name), piece)
+        elif data:
+            await self._keep("refused", "refused", draft.path, data)
+
+    async def sweep(self) -> None:
+        """At unmount, whatever was never stored goes to the trash."""
+        for draft in list(self._all):
+            left = draft.unstored if draft.document else self.shown.get(draft.path) is draft
+            if left and draft.content and not _SWAP_FILE.fullmatch(draft.path[-1]):
+                await self._keep("scratch", "scratch", draft.path, bytes(draft.content))
+
+    async def _keep(self, pool: Pool, why: str, path: Path, data: bytes) -> None:
+        try:
+            await trio.to_thread.run_sync(self._trash.keep, pool, why, path[-2], path[-1], data)
+        except OSError as error:
+            self._journal.note("/".join(path), str(error.strerror))

@@ -1,0 +1,129 @@
+"""File operations on paths: the tree of nodes, with the drafts laid over it."""
+
+import errno
+
+from retrofs.nodes.base import Access, Directory, File, Handle, Node, no_such
+from retrofs.nodes.document import Document
+from retrofs.nodes.draft import Draft, Path
+from retrofs.nodes.drafts import Drafts
+from retrofs_drivers.errors import Forbidden, RetroError
+
+
+class ReadOnly(RetroError):
+    """The mount was made with --read-only."""
+
+
+class Filesystem:
+    def __init__(self, root: Directory, drafts: Drafts, *, read_only: bool = False) -> None:
+        self._root, self._drafts, self.read_only = root, drafts, read_only
+
+    def check_writable(self) -> None:
+        if self.read_only:
+            raise ReadOnly("this mount is read-only")
+
+    async def find(self, path: Path) -> Node:
+        """Raises Missing."""
+        if draft := self._drafts.shown.get(path):
+            return draft
+        node: Node = self._root
+        for name in path:
+            if not isinstance(node, Directory):
+                raise no_such(name)
+            node = await node.lookup(name)
+        return node
+
+    async def entries(self, path: Path) -> list[tuple[str, bool]]:
+        entries = await (await self._directory(path)).entries()
+        drafts = {at[-1]: False for at in self._drafts.shown if at[:-1] == path}
+        return list({**entries, **drafts}.items())
+
+    async def open(self, path: Path, access: Access) -> Handle:
+        await self._drafts.await_stored(path)
+        if access.writing:
+            self.check_writable()
+        node = await self.find(path)
+        if not isinstance(node, File):
+            raise no_such(path[-1])
+        if not access.writing:
+            return await node.open(access)
+        if isinstance(node, Draft) and node.document and access.truncating:
+            return await self.create(path, access)  # a rival of the first writer, not a partner
+        if isinstance(node, Document) and node.staged:
+            await node.prepare()
+            draft = self._drafts.start(path, node.limit, node, show=False)
+            draft.start_from(node, access)
+            return await draft.open(access)
+        if not node.writable:
+            raise Forbidden("this file is read-only")
+        return await node.open(access)
+
+    async def create(self, path: Path, access: Access) -> Handle:
+        self.check_writable()
+        directory = await self._directory(path[:-1])
+        if directory.is_scratch(path[-1]):
+            draft = self._drafts.start(path, directory.scratch_limit, None, show=True)
+        else:
+            document = await directory.document(path[-1])
+            await document.prepare()
+            draft = self._drafts.start(path, document.limit, document, show=True)
+        return await draft.open(access._replace(truncating=True))
+
+    async def truncate(self, path: Path, size: int) -> None:
+        handle = await self.open(path, Access(writing=True))
+        try:
+            await handle.truncate(size)
+        finally:
+            await handle.release()
+
+    async def unlink(self, path: Path) -> None:
+        self.check_writable()
+        await self._drafts.await_stored(path)
+        if draft := self._drafts.shown.get(path):
+            draft.document = None
+            self._withdraw(draft)
+        else:
+            await (await self._directory(path[:-1])).remove(path[-1])
+
+    async def rename(self, old: Path, new: Path) -> None:
+        self.check_writable()
+        await self._drafts.await_stored(old)
+        node = await self.find(old)
+        source, target = await self._directory(old[:-1]), await self._directory(new[:-1])
+        if isinstance(node, Draft):
+            await self._rename_draft(node, target, new)
+        elif isinstance(node, Document) and node.writable and target.is_scratch(new[-1]):
+            draft = self._drafts.start(new, target.scratch_limit, None, show=False)
+            try:
+                await draft.write(0, await node.load())
+                await source.set_aside(old[-1])
+                self._drafts.show(draft, new)
+            finally:
+                self._drafts.discard_if_done(draft)
+        else:
+            await source.move(old[-1], target, new[-1])
+
+    async def make_directory(self, path: Path) -> None:
+        self.check_writable()
+        await (await self._directory(path[:-1])).make_directory(path[-1])
+
+    async def _rename_draft(self, draft: Draft, target: Directory, new: Path) -> None:
+        if target.is_scratch(new[-1]):
+            draft.document = None
+            self._drafts.show(draft, new)
+            return
+        document = await target.document(new[-1])
+        if not document.writable:
+            await document.prepare()
+        await draft.store_as(document, new)
+        self._withdraw(draft)
+        draft.path, draft.document = new, document  # for a writer that still has it open
+
+    def _withdraw(self, draft: Draft) -> None:
+        self._drafts.settle(draft)
+        self._drafts.discard_if_done(draft)
+
+    async def _directory(self, path: Path) -> Directory:
+        node = await self.find(path)
+        if not isinstance(node, Directory):
+            raise OSError(errno.ENOTDIR, "this is not a folder")
+        return node

@@ -1,0 +1,122 @@
+"""A window on a running machine's memory.
+
+A handle that keeps moving forward sees one moment in time. Going back, closing the file or
+going quiet ends the moment, so nothing is stale and the game is not left frozen.
+"""
+
+import math
+import time
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Protocol
+
+import trio
+
+from retrofs.nodes.base import Access, File, Handle, Stat
+from retrofs_drivers.errors import RetroError, TooLarge
+
+_LINGER = 0.5  # seconds of quiet that end a moment
+_SECTOR = 512  # dd's default; a first read of whole sectors is taken for the start of a dump
+_AT_ONCE = 0.05  # and so is a smaller read that follows on within this many seconds
+
+
+class Memory(Protocol):
+    """Either call may freeze the machine on behalf of `holder`, until that lets go."""
+
+    # A read of any length is one moment and one round trip, so a dump is fetched in one go.
+    reads_atomically: bool
+
+    @property
+    def changes(self) -> int:
+        """Counts what we did to the machine that makes a fetched dump out of date."""
+
+    async def read(self, holder: Hashable, address: int, size: int) -> bytes: ...
+    async def write(self, holder: Hashable, address: int, data: bytes) -> None: ...
+    async def let_go(self, holder: Hashable) -> None: ...
+
+
+class MemoryFile(File):
+    def __init__(
+        self, nursery: trio.Nursery, memory: Memory, start: int, size: int, *, writable: bool
+    ) -> None:
+        self.nursery, self.memory, self.start, self.size = nursery, memory, start, size
+        self.writable = writable
+
+    async def stat(self) -> Stat:
+        return Stat(self.size, time.time_ns(), self.writable)
+
+    async def open(self, access: Access) -> Handle:
+        return _Window(self)
+
+
+class _Window(Handle):
+    def __init__(self, file: MemoryFile) -> None:
+        self._file, self._memory = file, file.memory
+        self._end, self._ended_at = -1, -math.inf  # of the last transfer
+        self._ahead, self._ahead_changes = memoryview(b""), 0  # fetched, from `_end` on
+        self._timer: trio.CancelScope | None = None  # runs while we may be holding the machine
+
+    async def read(self, offset: int, size: int) -> bytes:
+        size = min(size, self._file.size - offset)
+        if size <= 0:
+            return b""
+        if self._memory.reads_atomically:
+            data = await self._read_ahead(offset, size)
+        else:
+            await self._let_go_if_back_at(offset)
+            with self._holding():
+                data = await self._memory.read(self, self._file.start + offset, size)
+        self._end, self._ended_at = offset + size, time.monotonic()
+        return data
+
+    async def write(self, offset: int, data: bytes) -> None:
+        if offset + len(data) > self._file.size:
+            raise TooLarge(f"this region ends at offset {self._file.size:#x}")
+        await self._let_go_if_back_at(offset)
+        with self._holding():
+            await self._memory.write(self, self._file.start + offset, data)
+        self._end, self._ahead = offset + len(data), memoryview(b"")
+
+    async def flush(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+            await self._memory.let_go(self)
+
+    async def release(self) -> None:
+        await self.flush()
+
+    async def _read_ahead(self, offset: int, size: int) -> bytes:
+        quiet = time.monotonic() - self._ended_at if offset == self._end else math.inf
+        outdated = quiet > 2 * _LINGER or self._ahead_changes != self._memory.changes
+        if outdated or len(self._ahead) < size:
+            dumping = size % _SECTOR == 0 or quiet < _AT_ONCE
+            wanted = self._file.size - offset if dumping else size
+            changes = self._memory.changes
+            fetched = await self._memory.read(self, self._file.start + offset, wanted)
+            self._ahead, self._ahead_changes = memoryview(fetched), changes
+        data, self._ahead = self._ahead[:size], self._ahead[size:]
+        return bytes(data)
+
+    async def _let_go_if_back_at(self, offset: int) -> None:
+        if offset < self._end:
+            await self.flush()
+
+    @contextmanager
+    def _holding(self) -> Iterator[None]:
+        if not self._timer:
+            self._timer = trio.CancelScope()
+            self._file.nursery.start_soon(self._expire, self._timer)
+        timer = self._timer
+        timer.deadline = math.inf
+        try:
+            yield
+        finally:
+            timer.deadline = trio.current_time() + _LINGER
+
+    async def _expire(self, timer: trio.CancelScope) -> None:
+        with timer:
+            await trio.sleep_forever()
+        if self._timer is timer:
+            with suppress(RetroError):  # the next request will meet the same trouble, and report it
+                await self.flush()

@@ -1,0 +1,1 @@
+"""What a mount remembers: the log in memory, and the trash and latches on disk."""

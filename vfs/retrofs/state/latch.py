@@ -1,0 +1,29 @@
+"""A flag that outlives the process."""
+
+import hashlib
+import os
+from contextlib import suppress
+
+from retrofs.state.folder import state_folder
+
+
+class StoredLatch:
+    """If the state folder cannot be written, it still holds for this process."""
+
+    def __init__(self, key: str) -> None:
+        self._path = state_folder("latches") / hashlib.sha256(os.fsencode(key)).hexdigest()[:16]
+        self._set = os.path.exists(self._path)
+
+    def is_set(self) -> bool:
+        return self._set
+
+    def set(self) -> None:
+        self._set = True
+        with suppress(OSError):
+            state_folder("latches", create=True)
+            self._path.touch()
+
+    def clear(self) -> None:
+        self._set = False
+        with suppress(OSError):
+            self._path.unlink()

@@ -1,0 +1,82 @@
+"""The trash on disk: `trash/v1/POOL/TIME-WHY-WHERE-NAME`, as `docs/trash.md` describes it."""
+
+import os
+import re
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+from retrofs import limits
+from retrofs.state.folder import state_folder
+from retrofs_drivers.disk.files import sync_folder, synced_file
+
+Pool = Literal["removed", "unstored", "scratch", "lists", "refused"]
+
+_LAYOUT = ("trash", "v1")
+_UNSAFE = re.compile(r'[^ -~]|[/\\:*?"<>|]')
+_ABANDONED_AFTER = 3600  # seconds until a crash's half-written file is swept up
+
+
+class Trash:
+    """Its methods block. Several threads and mounts may share it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._sizes: dict[str, dict[str, int]] = {pool: {} for pool in limits.TRASH}
+
+    @cached_property
+    def _root(self) -> Path:
+        return state_folder(*_LAYOUT)
+
+    def keep(self, pool: Pool, why: str, where: str, name: str, data: bytes) -> str:
+        """Put `data` safely on the disk and return its name there. Raises OSError."""
+        label = _UNSAFE.sub("_", f"{why}-{where[-60:]}-{name[-120:]}")
+        try:
+            with self._lock:
+                folder = self._root / pool
+                if not folder.is_dir():
+                    for parent in state_folder(*_LAYOUT, pool, create=True).parents[:4]:
+                        sync_folder(str(parent))
+                name = f"{datetime.now(UTC):%Y%m%d-%H%M%S.%f}-{label}"
+                pending = folder / f".{os.getpid()}-{time.time_ns()}"
+                with synced_file(str(pending), 0o600) as file:
+                    file.write(data)
+                pending.rename(folder / name)
+                sync_folder(str(folder))
+                self._trim(pool, sparing=name)
+        except OSError as error:
+            sentence = f"the trash ({self._root}) cannot take a copy: {error.strerror}"
+            raise OSError(error.errno, sentence) from error
+        return name
+
+    def names(self) -> Iterator[str]:
+        for pool in limits.TRASH:
+            with suppress(FileNotFoundError):
+                yield from (name for name in os.listdir(self._root / pool) if name[0] != ".")
+
+    def find(self, name: str) -> Path | None:
+        paths = (self._root / pool / name for pool in limits.TRASH)
+        return next((path for path in paths if name[0] != "." and path.is_file()), None)
+
+    def _trim(self, pool: Pool, sparing: str) -> None:
+        """Oldest out first. Files never change, so each one's size is asked for once."""
+        folder, known, bound = self._root / pool, self._sizes[pool], limits.TRASH[pool]
+        sizes = self._sizes[pool] = {}
+        for name in os.listdir(folder):
+            with suppress(FileNotFoundError):  # another mount got there first
+                if name[0] != ".":
+                    sizes[name] = known.get(name) or (folder / name).stat().st_size
+                elif time.time() - (folder / name).stat().st_mtime > _ABANDONED_AFTER:
+                    (folder / name).unlink()
+        total = sum(sizes.values())
+        for name in sorted(sizes):
+            if len(sizes) <= bound.files and total <= bound.size:
+                break
+            if name != sparing:  # the clock may have been set back
+                total -= sizes.pop(name)
+                (folder / name).unlink(missing_ok=True)

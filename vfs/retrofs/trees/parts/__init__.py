@@ -1,0 +1,1 @@
+"""What several top-level folders are built from."""

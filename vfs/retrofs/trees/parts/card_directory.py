@@ -1,0 +1,119 @@
+"""A card as a folder of saves, whether it is in a console or in a file."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from typing import Protocol
+
+from retrofs import limits
+from retrofs.nodes.base import Directory, Node, Stat, no_such
+from retrofs.nodes.document import Document
+from retrofs.trees.parts import save_names
+from retrofs.trees.parts.save_desk import SaveDesk, as_file
+from retrofs.trees.parts.save_names import host_name, ref_of
+from retrofs_drivers.errors import Corrupt, RetroError
+from retrofs_drivers.memcard.image import Image
+from retrofs_drivers.memcard.save import Entry, Ref, Save, find
+
+
+class CardStore(Protocol):
+    """Every change sends what it destroys to the trash first."""
+
+    label: str
+    identity: Hashable  # equal for two paths to one card
+
+    async def entries(self, *, afresh: bool = False) -> Sequence[Entry]: ...
+    async def read(self, entry: Entry) -> Save: ...
+    async def image(self) -> Image: ...
+    async def put(self, saves: Sequence[tuple[Ref, Save]]) -> None: ...
+    async def delete(self, ref: Ref, why: str) -> None: ...
+    async def rename(self, ref: Ref, new: Ref) -> None: ...
+    async def format(self) -> None: ...
+
+
+class CardDirectory(Directory):
+    scratch_limit = limits.CARD_FILE
+
+    def __init__(self, store: CardStore, desk: SaveDesk) -> None:
+        self.store, self.desk = store, desk
+
+    async def entries(self) -> Mapping[str, bool]:
+        entries = await self.store.entries(afresh=True)
+        return {host_name(entry.ref, entry.slot): False for entry in entries}
+
+    async def lookup(self, name: str) -> Node:
+        return _SaveFile(self, name, await self._entry(name))
+
+    def is_scratch(self, name: str) -> bool:
+        return save_names.is_scratch(name)
+
+    async def document(self, name: str) -> Document:
+        return _SaveFile(self, name, None)
+
+    async def remove(self, name: str) -> None:
+        await self.store.delete(ref_of(name), "deleted")
+
+    async def move(self, name: str, target: Directory, new_name: str) -> None:
+        if not isinstance(target, CardDirectory):
+            return await super().move(name, target, new_name)
+        new = ref_of(new_name)
+        if target.store.identity == self.store.identity:
+            return await self.store.rename(ref_of(name), new)
+        save = await self.store.read(await self._entry(name))
+        await target.put([(new, Save(new.name, save.data))])
+        return await self.store.delete(ref_of(name), "moved")
+
+    async def put(self, saves: Sequence[tuple[Ref, Save]]) -> None:
+        """`cp -r` may bring `NAME%003` first, and `NAME` must then not overwrite it."""
+        if len(saves) != 1:
+            return await self.store.put(saves)
+        [(ref, _)] = saves
+        key = self.store.identity, ref.name
+        early = self.desk.early_twins.get(key)
+        if ref.twin is None and not early:
+            return await self.store.put(saves)
+        first = find(await self.store.entries(afresh=True), Ref(ref.name))
+        is_early = early and first and not first.damage and await self.store.read(first) == early[1]
+        await self.store.put([*saves, early] if early and is_early and ref.twin is None else saves)
+        if ref.twin is None:
+            self.desk.early_twins.pop(key, None)
+        elif not first:
+            self.desk.early_twins[key] = saves[0]
+        return None
+
+    async def _entry(self, name: str) -> Entry:
+        if not self.is_scratch(name) and (entry := find(await self.store.entries(), ref_of(name))):
+            return entry
+        raise no_such(name)
+
+
+class _SaveFile(Document):
+    writable = True
+    limit = limits.CARD_FILE
+
+    def __init__(self, card: CardDirectory, name: str, entry: Entry | None) -> None:
+        self._card, self._name, self._entry = card, name, entry
+        self._loaded: Save | None = None
+
+    async def stat(self) -> Stat:
+        """A damaged save is still listed, so that `rsync --delete` keeps its backup."""
+        if self._entry and self._entry.damage:
+            return Stat(self._entry.size, writable=True)
+        try:
+            return await super().stat()
+        except Corrupt:
+            return Stat(self._entry.size if self._entry else 0, writable=True)
+
+    async def load(self) -> bytes:
+        if not self._entry:
+            raise no_such(self._name)
+        self._loaded = await self._card.store.read(self._entry)
+        self._card.desk.note_read(self._loaded)
+        return self._loaded.data
+
+    async def store(self, data: bytes) -> None:
+        await self._card.put(self._card.desk.saves_in(self._name, data, over=self._loaded))
+
+    def salvage(self, data: bytes) -> list[tuple[str, bytes]]:
+        with suppress(RetroError):
+            return [as_file(ref, save) for ref, save in self._card.desk.saves_in(self._name, data)]
+        return []

@@ -1,0 +1,18 @@
+"""What a mount gives each of its trees."""
+
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+
+import trio
+
+from retrofs.state.journal import Journal
+from retrofs.state.trash import Trash
+
+
+@dataclass(frozen=True)
+class Context:
+    mountpoint: str
+    journal: Journal
+    trash: Trash
+    nursery: trio.Nursery  # for background tasks, which must not raise
+    cleanup: AsyncExitStack  # unwound after the last request, before the mount disappears

@@ -1,0 +1,205 @@
+"""The files and folders given on the command line, shown as they are at each request.
+
+A `Shelf` says which files belong and what stands for each. Hidden files, devices, FIFOs, and
+links that loop or lead into the mount are left out.
+"""
+
+import os
+import re
+import stat
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from retrofs.nodes.base import Directory, Node, no_such
+from retrofs.nodes.device import Device
+from retrofs.trees.parts.context import Context
+from retrofs_drivers.disk.files import is_settled, version
+from retrofs_drivers.disk.mounts import is_local, is_within
+from retrofs_drivers.disk.paths import resolve_outside
+from retrofs_drivers.errors import NoCard
+
+_NUMBERED = re.compile(r"(.+) \(([2-9]|[1-9]\d{1,4})\)")
+
+
+class Source(NamedTuple):
+    path: str  # with no symlink left in it
+    listed_at: str  # where it was found, and so where its siblings are
+    info: os.stat_result | None  # None for a file from the command line that has gone
+    named: bool = False  # on the command line
+
+    @property
+    def name(self) -> str:
+        return self.listed_at.rpartition("/")[2]
+
+    @property
+    def is_folder(self) -> bool:
+        return self.info is not None and stat.S_ISDIR(self.info.st_mode)
+
+
+class Shelf(ABC):
+    companion = ""  # the suffix of a second folder that each file gets
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.disk = Device(at_once=8)
+        self._verdicts: dict[str, tuple[int, bool]] = {}
+
+    @abstractmethod
+    def judge(self, source: Source, shown_before: bool) -> bool:
+        """Whether the file belongs here. Blocks."""
+
+    @abstractmethod
+    def node(self, source: Source, suffix: str) -> Directory: ...
+
+    def make(self, folder: str, name: str) -> bool:
+        """Serve a `mkdir`, or return False if this shelf has no such thing. Blocks."""
+        return False
+
+    def verdict(self, source: Source) -> bool | None:
+        """What `judge` said of this very version of the file, if it was asked."""
+        if source.info is None:
+            return None
+        stamp, verdict = self._verdicts.get(source.listed_at, (None, False))
+        return verdict if stamp == hash(version(source.info)) else None
+
+    def admits(self, source: Source) -> bool:
+        """Blocks."""
+        if (verdict := self.verdict(source)) is None:
+            stamp = hash(version(source.info)) if source.info and is_settled(source.info) else 0
+            verdict = self.judge(source, self._verdicts.get(source.listed_at, (0, False))[1])
+            self._verdicts[source.listed_at] = stamp, verdict
+        return verdict
+
+
+class Mirror(Directory):
+    """Several sources may offer one name: the second is shown as `NAME (2)`."""
+
+    def __init__(
+        self,
+        shelf: Shelf,
+        folders: Sequence[str],
+        files: Mapping[str, Sequence[str]] | None = None,
+        fixed: Mapping[str, Node] | None = None,
+        above: tuple[str, ...] = (),
+    ) -> None:
+        self._shelf, self._folders, self._above = shelf, folders, above
+        self._files, self._fixed = files or {}, fixed or {}
+
+    @classmethod
+    def of(cls, shelf: Shelf, paths: Sequence[str], fixed: Mapping[str, Node]) -> "Mirror":
+        """Files named here are judged at once, so that a mistake is reported at once."""
+        folders, files = [], defaultdict(list)
+        for path in paths:
+            parent, name = os.path.split(os.path.abspath(path))
+            if os.path.isdir(path):
+                folders.append(os.path.realpath(path))
+            elif (listed_at := os.path.join(os.path.realpath(parent), name)) not in files[name]:
+                files[name].append(listed_at)
+        mirror = cls(shelf, list(dict.fromkeys(folders)), dict(files), fixed)
+        for name in files:
+            mirror._sources(name)
+        return mirror
+
+    async def entries(self) -> Mapping[str, bool]:
+        return await self._shelf.disk.run(self._scan)
+
+    async def lookup(self, name: str) -> Node:
+        if name in self._fixed:
+            return self._fixed[name]
+        if source := await self._find(name):
+            if not source.is_folder:
+                return self._shelf.node(source, "")
+            parent = os.path.dirname(source.listed_at)
+            return Mirror(self._shelf, [source.path], above=(*self._above, parent))
+        suffix = self._shelf.companion
+        if suffix and name.endswith(suffix):
+            source = await self._find(name.removesuffix(suffix))
+            if source and not source.is_folder:
+                return self._shelf.node(source, suffix)
+        raise no_such(name)
+
+    async def make_directory(self, name: str) -> None:
+        shelf = self._shelf
+        if not (self._folders and await shelf.disk.run(shelf.make, self._folders[0], name)):
+            await super().make_directory(name)
+
+    async def _find(self, name: str) -> Source | None:
+        number = 1
+        sources = [] if name in self._fixed else await self._sources_soon(name)
+        if not sources and (match := _NUMBERED.fullmatch(name)):
+            number = int(match[2]) - (match[1] in self._fixed)
+            sources = await self._sources_soon(match[1])
+        return sources[number - 1] if number <= len(sources) else None
+
+    async def _sources_soon(self, name: str) -> list[Source]:
+        """A thread costs more than the rest of a request, so a plain file on a local disk that
+        we have judged before is answered with one `lstat` from here.
+        """
+        sources = []
+        for path, named in self._places(name):
+            if not is_local(path.rpartition("/")[0] or "/") or self._is_mount(path):
+                break
+            try:
+                source = Source(path, path, os.lstat(path), named)
+            except OSError:
+                if named:
+                    break
+                continue
+            verdict = self._is_new_folder(source) or self._shelf.verdict(source)
+            if verdict is None:
+                break
+            sources += [source] * verdict
+        else:
+            return sources
+        return await self._shelf.disk.run(self._sources, name)
+
+    def _sources(self, name: str) -> list[Source]:
+        sources = []
+        for listed_at, named in self._places(name):
+            try:
+                path = resolve_outside(listed_at, self._shelf.context.mountpoint)
+                source = Source(path, listed_at, os.stat(path), named)
+            except OSError:
+                if not named:
+                    continue
+                source = Source(listed_at, listed_at, None, named)
+            is_file = source.info is None or stat.S_ISREG(source.info.st_mode)
+            if self._shelf.admits(source) if is_file else self._is_new_folder(source):
+                sources.append(source)
+        return sources
+
+    def _places(self, name: str) -> list[tuple[str, bool]]:
+        named = self._files.get(name, ())
+        places = [(path, True) for path in named]
+        if name and name[0] != ".":
+            paths = (f"{folder.rstrip('/')}/{name}" for folder in self._folders)
+            places += [(path, False) for path in paths if path not in named]
+        return places
+
+    def _is_mount(self, path: str) -> bool:
+        return path == self._shelf.context.mountpoint
+
+    def _is_new_folder(self, source: Source) -> bool:
+        """A link back to where we came from would make the tree endless."""
+        if not source.is_folder:
+            return False
+        passed = (*self._above, os.path.dirname(source.listed_at))
+        return not any(is_within(folder, source.path) for folder in passed)
+
+    def _scan(self) -> dict[str, bool]:
+        names = set(self._files)
+        for folder in self._folders:
+            try:
+                names.update(os.listdir(folder))
+            except FileNotFoundError:
+                raise NoCard(f"the folder {folder} is gone") from None
+        entries = dict.fromkeys(self._fixed, False)
+        for name in sorted(names):
+            for number, source in enumerate(self._sources(name), 1 + (name in self._fixed)):
+                shown = name if number == 1 else f"{name} ({number})"
+                entries[shown] = True
+                if not source.is_folder:
+                    entries[shown + self._shelf.companion] = True
+        return entries

@@ -50,10 +50,14 @@ class Console:
         self._out_of_step = False
 
     def ask_mode(self) -> Mode:
-        if not self.frozen:
-            with suppress(Offline):
-                self._transact(self._probe)
+        """Never raises Offline: that is a mode too."""
+        with suppress(Offline):
+            self.probe()
         return self.mode
+
+    def probe(self) -> None:
+        if not self.frozen:
+            self._transact(self._probe)
 
     def version(self) -> str:
         def ask() -> bytes:

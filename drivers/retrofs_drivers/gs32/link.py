@@ -73,6 +73,7 @@ class Link:
         self.progress: Progress | None = None
         # The most bytes that the cartridge may be waiting for; None if it surely runs free.
         self.outstanding: int | None = None
+        self.greeting = ""  # the nibbles that answered the last Enter
         self._port = port
         port.write_control(0)
         port.write_data(0)
@@ -107,6 +108,7 @@ class Link:
             if replies.endswith("67"):
                 break
         log.debug("gs32: enter, answered %s", replies)
+        self.greeting = replies
         # By the spec, 3.0 and 3.1 say just 7. A single 7 could be half of "t".
         if not replies.endswith(("67", "7777")):
             raise Garbled(f"the cartridge answered Enter with {replies}: try a resync")

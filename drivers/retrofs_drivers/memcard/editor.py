@@ -91,6 +91,8 @@ class Editor:
             for twin in entries:
                 if twin.ref.twin is not None and not twin.damage and self.card.read(twin) == save:
                     return twin
+        if not ref.name:  # a nameless save always goes by its slot
+            return find(entries, ref)
         return next((entry for entry in entries if entry.ref == ref), None)
 
     def _remove(self, entry: Entry) -> None:

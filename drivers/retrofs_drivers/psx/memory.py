@@ -18,3 +18,15 @@ GAME = Region(0x8001_0000, 0x1F_0000)
 SCRATCHPAD = Region(0x9F80_0000, 0x400)
 CARTRIDGE = Region(0x9F00_0000, 0x6_0000)  # flash, then RAM; the link's registers come next
 BIOS = Region(0x9FC0_0000, 0x8_0000)  # not BFC00000, which the cartridge may redirect
+
+_SEGMENTS = (0x0000_0000, 0x8000_0000, 0xA000_0000)  # each shows the same memory
+
+
+def in_ram(address: int) -> int | None:
+    """The address within `RAM` of any of its mirrors."""
+    offsets = (address - segment for segment in _SEGMENTS)
+    return next((RAM.start + offset for offset in offsets if 0 <= offset < RAM.size), None)
+
+
+def in_bios(address: int) -> bool:
+    return any(BIOS.holds(address - segment + RAM.start) for segment in _SEGMENTS)

@@ -66,6 +66,13 @@ class Generated(Document):
     def __init__(self, content: Callable[[], Awaitable[bytes]]) -> None:
         self._content = content
 
+    @classmethod
+    def of(cls, data: bytes) -> "Generated":
+        async def content() -> bytes:
+            return data
+
+        return cls(content)
+
     async def load(self) -> bytes:
         return await self._content()
 

@@ -126,9 +126,9 @@ class Draft(File, Handle):
                     self._keeper.settle(self)
 
     async def _load(self) -> None:
-        if self._base:
+        if self._base is not None:
             content = await self._base()
-            if self._base:  # unless another request got there meanwhile
+            if self._base is not None:  # unless another request got there meanwhile
                 self.content, self._base = bytearray(content), None
 
     def _grow(self, size: int) -> None:

@@ -12,7 +12,7 @@ from retrofs_drivers.errors import RetroError
 
 
 class Stream(File):
-    def __init__(self, connect: Callable[[], Awaitable[None]]) -> None:
+    def __init__(self, connect: Callable[[], Awaitable[object]]) -> None:
         self.connect = connect
         self.readers: set[_Reader] = set()
 

@@ -82,7 +82,7 @@ class _CardShelf(Shelf):
             return card_export.export(store, with_deleted=True)
         return CardDirectory(store, self._desk)
 
-    def make(self, folder: str, name: str) -> bool:
+    def make(self, folder: str, name: str) -> None:
         """A name with an extension becomes a formatted card, and one without a folder."""
         if name.startswith(".") or name.endswith(self.companion):
             raise Forbidden(f"a card's name cannot start with a dot or end in {self.companion}")
@@ -91,7 +91,6 @@ class _CardShelf(Shelf):
             create_file(path, _EXTENSIONS.get(extension, raw).pack(Card().data))
         else:
             os.mkdir(path)
-        return True
 
 
 def _extension(name: str) -> str:

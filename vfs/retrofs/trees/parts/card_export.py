@@ -46,7 +46,7 @@ def export(store: CardStore, *, with_deleted: bool) -> Directory:
     async def deleted() -> Mapping[str, Node]:
         card = (await store.image()).card
         return {
-            host_name(entry.ref, entry.slot): of_card(_constant(card.read(entry).data))
+            host_name(entry.ref, entry.slot): Generated.of(card.read(entry).data)
             for entry in card.deleted
         }
 
@@ -68,10 +68,6 @@ def export(store: CardStore, *, with_deleted: bool) -> Directory:
         }
 
     return Computed(children)
-
-
-def _constant(data: bytes) -> Callable[[Image], bytes]:
-    return lambda _: data
 
 
 def _named(extension: str) -> Callable[[Entry], str]:

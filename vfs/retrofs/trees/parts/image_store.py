@@ -11,9 +11,10 @@ import trio
 
 from retrofs.nodes.device import Device
 from retrofs.trees.parts.context import Context
+from retrofs.trees.parts.recent import Recent
 from retrofs.trees.parts.save_desk import SaveDesk
 from retrofs_drivers.disk.atomic import update_file
-from retrofs_drivers.disk.files import Version, is_settled, read_whole, version
+from retrofs_drivers.disk.files import is_settled, read_whole, version
 from retrofs_drivers.errors import Corrupt, NoCard, RetroError
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.editor import Editor
@@ -33,7 +34,7 @@ class Images:
 
     def __init__(self, context: Context, desk: SaveDesk, disk: Device) -> None:
         self.context, self.desk, self.disk = context, desk, disk
-        self._cache: OrderedDict[str, tuple[Version, Image]] = OrderedDict()
+        self._cache: Recent[Image] = Recent(_CACHED)
         self._stored: OrderedDict[str, dict[Save, Ref]] = OrderedDict()
         self._reported: dict[str, list[str]] = {}
         self._lock = threading.Lock()
@@ -44,8 +45,7 @@ class Images:
         return self._turns.setdefault(path, trio.Lock())
 
     def cached(self, path: str, info: os.stat_result | None) -> Image | None:
-        stamp, image = self._cache.get(path, (None, None))
-        return image if info and stamp == version(info) else None
+        return self._cache.get(path, version(info)) if info else None
 
     def load(self, path: str) -> Image:
         """Blocks. Raises NoCard, BadContent and Corrupt."""
@@ -58,11 +58,7 @@ class Images:
         except FileNotFoundError:
             raise NoCard(f"{path} is gone") from None
         if settled:
-            with self._lock:
-                self._cache[path] = version(info), image
-                self._cache.move_to_end(path)
-                if len(self._cache) > _CACHED:
-                    self._cache.popitem(last=False)
+            self._cache.put(path, version(info), image)
         if stored:
             self.look_after(path, image.card, stored)
         return image
@@ -193,7 +189,7 @@ class ImageStore:
             self._keep_whole("displaced", file)
             self._images.context.journal.note(
                 self.label,
-                "another program wrote the card just as we did; its version is in trash/",
+                "another program wrote the card as we did; see trash/",
             )
 
         self._image = None

@@ -18,7 +18,7 @@ from retrofs.trees.parts.context import Context
 from retrofs_drivers.disk.files import is_settled, version
 from retrofs_drivers.disk.mounts import is_local, is_within
 from retrofs_drivers.disk.paths import resolve_outside
-from retrofs_drivers.errors import NoCard
+from retrofs_drivers.errors import Forbidden, NoCard
 
 _NUMBERED = re.compile(r"(.+) \(([2-9]|[1-9]\d{1,4})\)")
 
@@ -53,9 +53,9 @@ class Shelf(ABC):
     @abstractmethod
     def node(self, source: Source, suffix: str) -> Directory: ...
 
-    def make(self, folder: str, name: str) -> bool:
-        """Serve a `mkdir`, or return False if this shelf has no such thing. Blocks."""
-        return False
+    def make(self, folder: str, name: str) -> None:
+        """Serve a `mkdir`. Blocks."""
+        raise Forbidden("folders cannot be made here")
 
     def verdict(self, source: Source) -> bool | None:
         """What `judge` said of this very version of the file, if it was asked."""
@@ -90,7 +90,8 @@ class Mirror(Directory):
     @classmethod
     def of(cls, shelf: Shelf, paths: Sequence[str], fixed: Mapping[str, Node]) -> "Mirror":
         """Files named here are judged at once, so that a mistake is reported at once."""
-        folders, files = [], defaultdict(list)
+        folders = []
+        files: dict[str, list[str]] = defaultdict(list)
         for path in paths:
             parent, name = os.path.split(os.path.abspath(path))
             if os.path.isdir(path):
@@ -121,9 +122,9 @@ class Mirror(Directory):
         raise no_such(name)
 
     async def make_directory(self, name: str) -> None:
-        shelf = self._shelf
-        if not (self._folders and await shelf.disk.run(shelf.make, self._folders[0], name)):
-            await super().make_directory(name)
+        if not self._folders:
+            raise Forbidden("only files were mounted here; mount a folder to add to it")
+        await self._shelf.disk.run(self._shelf.make, self._folders[0], name)
 
     async def _find(self, name: str) -> Source | None:
         number = 1

@@ -1,0 +1,143 @@
+"""The copier's two link protocols: GD3 to send, and GD6 to receive.
+
+GD6 acknowledges on the control pins, which ppdev cannot read, so those waits are fixed
+delays. Neither protocol has a checksum or a final acknowledgement.
+"""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from construct import Bytes, Int8ul, Int32ul, Struct
+
+from retrofs_drivers.doctor.uploads import Upload
+from retrofs_drivers.errors import Corrupt, Offline
+from retrofs_drivers.parport import CONTROL_REST, S7, Port, Stalled
+from retrofs_drivers.progress import Progress
+from retrofs_drivers.snes.sram import SAVER_SIZE, SRAM_SIZE
+
+log = logging.getLogger(__name__)
+
+_FILE = Struct("size" / Int32ul, "name" / Bytes(11))
+_ANNOUNCEMENT = Struct("count" / Int8ul, "file" / _FILE)
+_PART_PAUSE = 0.11  # with under 100 ms, an SF7 often shows "File Size Error !"
+_STEP_DELAY, _BYTE_DELAY = 0.002, 30e-6
+_OPENINGS, _COPIES = 16, 6
+_STEP = 4096  # bytes between updates of the progress
+_ADVICE = "switch it on, check the cable, and hold R while resetting the SNES for link mode"
+
+
+class GameDoctor:
+    """For one thread at a time. Methods raise Offline, and leave the port at rest."""
+
+    def __init__(self, port: Port, timeout: float = 3.0) -> None:
+        self.activity: tuple[str, Progress] | None = None  # "sending" or "receiving"
+        self._port, self._timeout = port, timeout
+        self._rest()
+
+    def send(self, files: Sequence[Upload]) -> None:
+        total = sum(len(file.content) for file in files)
+        with self._transfer("sending", files[0].name, total) as progress:
+            self._port.strobe_bytes(b"DSF3" + bytes([len(files)]), self._timeout)
+            for number, file in enumerate(files, 1):
+                log.debug("doctor: sending %s, %d bytes", file.name, len(file.content))
+                progress.part = f"{file.name} ({number} of {len(files)})"
+                if not file.extension:
+                    time.sleep(_PART_PAUSE)
+                name = f"{file.stem:<8}{file.extension:<3}".encode()
+                framing = _FILE.build({"size": len(file.content), "name": name})
+                self._port.strobe_bytes(framing, self._timeout)
+                for at in range(0, len(file.content), _STEP):
+                    self._port.strobe_bytes(piece := file.content[at : at + _STEP], self._timeout)
+                    progress.done += len(piece)
+
+    def receive_sram(self) -> bytes:
+        """Of the game selected in the copier's menu. Raises Corrupt if no two copies agree."""
+        return self._receive("B00", SRAM_SIZE)
+
+    def receive_saver(self) -> bytes:
+        return self._receive("S00", SAVER_SIZE)
+
+    def _receive(self, extension: str, size: int) -> bytes:
+        copies: list[bytes] = []
+        with self._transfer("receiving", extension, 2 * size) as progress:
+            while len(copies) < _COPIES:
+                progress.part = f"copy {len(copies) + 1}"
+                progress.total = max(len(copies) + 1, 2) * size
+                self._ask_for(extension, size)
+                copy = b""
+                while len(copy) < size:
+                    copy += self._read(_STEP, self._timeout)
+                    progress.done += _STEP
+                if copy in copies:
+                    return copy
+                copies.append(copy)
+        raise Corrupt(f"no two of {_COPIES} copies agreed: check the cable")
+
+    def _ask_for(self, extension: str, size: int) -> None:
+        announced = None
+        for _ in range(_OPENINGS):
+            log.debug("doctor: asking for %s", extension)
+            with suppress(Stalled):
+                self._open()
+                self._write(f"GD6WSF16497 {extension}".encode())  # any stem will do
+                self._turn_round()
+                head = self._read(_ANNOUNCEMENT.sizeof(), self._timeout / _OPENINGS)
+                if (announced := _ANNOUNCEMENT.parse(head).file.size) == size:
+                    return
+        if announced is None:
+            raise Stalled("only an SF6 or SF7 can send, and none answered")
+        raise Corrupt(f"the copier offers {announced} bytes, not {size}: is a game selected?")
+
+    def _open(self) -> None:
+        self._rest()
+        self._port.write_control(CONTROL_REST)
+        time.sleep(_STEP_DELAY)
+        for value in (0xAA, 0x55):
+            self._port.write_data(value)
+            for control in (0x00, CONTROL_REST):
+                self._port.write_control(control)
+                time.sleep(_STEP_DELAY)
+
+    def _write(self, data: bytes) -> None:
+        for count, byte in enumerate(data, 1):
+            until = time.perf_counter() + _BYTE_DELAY  # far less than a sleep can be
+            while time.perf_counter() < until:
+                pass
+            self._port.write_data(byte)
+            self._port.write_control(CONTROL_REST | count & 1)
+
+    def _turn_round(self) -> None:
+        time.sleep(_STEP_DELAY)
+        self._port.write_data(0x00)
+        self._port.await_status(S7, 0, self._timeout / _OPENINGS)
+        self._port.write_data(0x80)
+
+    def _read(self, size: int, timeout: float) -> bytes:
+        port, data = self._port, bytearray()
+        for _ in range(size):
+            port.await_status(S7, S7, timeout)
+            low = port.read_status() >> 3 & 0xF
+            port.write_data(0x00)
+            port.await_status(S7, 0, timeout)
+            data.append(port.read_status() << 1 & 0xF0 | low)
+            port.write_data(0x80)
+        return bytes(data)
+
+    @contextmanager
+    def _transfer(self, direction: str, what: str, total: int) -> Iterator[Progress]:
+        self.activity = direction, (progress := Progress(what, total))
+        try:
+            yield progress
+        except (Stalled, OSError) as error:
+            when = f"stopped after {progress.done} bytes" if progress.done else "does not answer"
+            raise Offline(f"the copier {when} ({error}): {_ADVICE}") from error
+        finally:
+            self.activity = None
+            with suppress(OSError):
+                self._rest()
+
+    def _rest(self) -> None:
+        self._port.write_control(CONTROL_REST)
+        self._port.write_data(0x00)

@@ -1,0 +1,1 @@
+"""The debug console of PCSX and PCSX-Reloaded."""

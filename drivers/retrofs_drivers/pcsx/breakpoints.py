@@ -1,0 +1,146 @@
+"""Breakpoints: their text form, and the emulator's table of them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from retrofs_drivers import text
+from retrofs_drivers.errors import BadContent, NoRoom, RetroError
+from retrofs_drivers.pcsx.protocol import Command, NotPcsx, Refused, Reply, with_end_mark
+from retrofs_drivers.pcsx.session import Session
+from retrofs_drivers.psx.memory import KERNEL, in_bios, in_ram
+
+MAX_BREAKPOINTS = 256  # the server builds its list in a fixed buffer
+_MAX_NUMBER = 4096  # to search through; numbers only rise while any breakpoint is left
+_LINE = re.compile(r"(\w+)[\s:]+(?:0x|\$)?([0-9a-f]{1,8})")
+
+
+class _Kind(NamedTuple):
+    command: Command
+    listed_as: str
+    alignment: int
+
+
+_KINDS = {
+    "exec": _Kind(Command.BREAK_EXEC, "E", 4),
+    "read1": _Kind(Command.BREAK_READ1, "R1", 1),
+    "read2": _Kind(Command.BREAK_READ2, "R2", 2),
+    "read4": _Kind(Command.BREAK_READ4, "R4", 4),
+    "write1": _Kind(Command.BREAK_WRITE1, "W1", 1),
+    "write2": _Kind(Command.BREAK_WRITE2, "W2", 2),
+    "write4": _Kind(Command.BREAK_WRITE4, "W4", 4),
+}
+_LISTED = {kind.listed_as: name for name, kind in _KINDS.items()}
+
+
+@dataclass(frozen=True)
+class Breakpoint:
+    kind: str
+    address: int
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.address:08X}"
+
+    def checked(self) -> "Breakpoint":
+        """With the address as the emulator will match it. Raises BadContent."""
+        if self.kind not in _KINDS:
+            raise BadContent(f"the kinds of breakpoint are {', '.join(_KINDS)}")
+        if self.address % (alignment := _KINDS[self.kind].alignment):
+            raise BadContent(f"{self.kind} needs an address that is a multiple of {alignment}")
+        address = in_ram(self.address)
+        # The PC is matched as it is, and the kernel and the BIOS run outside 80xxxxxx.
+        if self.kind == "exec" and (in_bios(self.address) or KERNEL.holds(address or 0)):
+            return self
+        if address is None:
+            raise BadContent("the address is outside RAM, which is 80000000 to 801FFFFF")
+        return Breakpoint(self.kind, address)
+
+
+def format_breakpoints(breakpoints: Iterable[Breakpoint]) -> str:
+    return "".join(f"{point}\n" for point in breakpoints)
+
+
+def parse_breakpoints(data: bytes) -> list[Breakpoint]:
+    """Raises BadContent, naming the line."""
+    found = []
+    for number, line in text.statements(data):
+        with text.blaming(number, line):
+            if not (match := _LINE.fullmatch(line.lower())):
+                raise BadContent("a line is a kind and a hex address, as in exec 80010000")
+            found.append(Breakpoint(match[1], int(match[2], 16)).checked())
+    return found
+
+
+class BreakpointTable:
+    """For one task at a time. While a connection lasts, nobody else can change the table."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._known: dict[int, Breakpoint] = {}
+        self._known_on: object = None  # the connection
+        self.ours: set[tuple[int, Breakpoint]] = set()
+
+    async def read(self) -> dict[int, Breakpoint]:
+        """By number."""
+        listed: dict[int, Breakpoint] = {}
+        async with self._session.exchange(with_end_mark(Command.BREAKPOINTS)) as connection:
+            for _ in range(_MAX_NUMBER):
+                with suppress(Refused):  # "No breakpoint"
+                    reply = await connection.answer(Command.BREAKPOINTS, Command.ECHO)
+                    if reply.code == Command.ECHO.answer:
+                        break
+                    listed |= _entry(reply)
+        if len(listed) == 1:  # Debian's build sends only the last line of any list
+            if connection is self._known_on and listed.items() <= self._known.items():
+                return dict(self._known)
+            listed = await self._search_below(*listed) | listed
+        self._known, self._known_on = listed, connection
+        return dict(listed)
+
+    async def write(self, wanted: Sequence[Breakpoint]) -> None:
+        """Apply the difference, all of it or none. Raises NoRoom and BadContent."""
+        wanted = list(dict.fromkeys(point.checked() for point in wanted))
+        if len(wanted) > MAX_BREAKPOINTS:
+            raise NoRoom(f"that makes {len(wanted)} breakpoints; {MAX_BREAKPOINTS} is the limit")
+        before = list((await self.read()).values())
+        try:
+            await self._change_to(wanted)
+        except Refused:
+            with suppress(RetroError):
+                await self._change_to(before)
+            raise
+
+    async def delete_ours(self) -> None:
+        for number, _ in sorted(self.ours & (await self.read()).items()):
+            await self._delete(number)
+
+    async def _change_to(self, wanted: list[Breakpoint]) -> None:
+        for number, point in list(self._known.items()):
+            if point not in wanted:
+                await self._delete(number)
+        for point in wanted:
+            if point not in self._known.values():
+                reply = await self._session.ask(_KINDS[point.kind].command, f"{point.address:08X}")
+                (number,) = reply.numbers("HEX")
+                self._known[number] = point
+                self.ours.add((number, point))
+
+    async def _delete(self, number: int) -> None:
+        await self._session.ask(Command.DELETE_BREAKPOINT, f"{number:X}")
+        self.ours.discard((number, self._known.pop(number)))
+
+    async def _search_below(self, last: int) -> dict[int, Breakpoint]:
+        if last > _MAX_NUMBER:
+            raise NotPcsx(f"the peer has a breakpoint numbered {last}, too many to search")
+        found: dict[int, Breakpoint] = {}
+        for number in range(1, last):
+            with suppress(Refused):
+                found |= _entry(await self._session.ask(Command.BREAKPOINTS, f"{number:X}"))
+        return found
+
+
+def _entry(reply: Reply) -> dict[int, Breakpoint]:
+    number, address, kind = reply.fields(rf"HEX@HEX-({'|'.join(_LISTED)})\b")
+    return {int(number, 16): Breakpoint(_LISTED[kind], int(address, 16))}

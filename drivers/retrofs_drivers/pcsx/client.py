@@ -1,0 +1,166 @@
+"""A running PCSX, for trio."""
+
+from collections.abc import AsyncIterator, Callable, Hashable, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
+
+import trio
+
+from retrofs_drivers.errors import BadContent, Offline, RetroError, TooLarge
+from retrofs_drivers.pcsx import memory, protocol, registers
+from retrofs_drivers.pcsx.breakpoints import Breakpoint, BreakpointTable
+from retrofs_drivers.pcsx.disassembly import disassemble
+from retrofs_drivers.pcsx.execution import Execution, State
+from retrofs_drivers.pcsx.protocol import Command, Reply
+from retrofs_drivers.pcsx.session import Session
+from retrofs_drivers.psx.memory import RAM, in_bios, in_ram
+from retrofs_drivers.text import printable
+
+MAX_STEPS = 100_000_000
+
+
+class Pcsx:
+    """Tasks may share it. It connects when it must, and raises Offline when it cannot.
+
+    `on_event` gets the PC of each breakpoint that is hit, and the error when the emulator goes.
+    """
+
+    def __init__(
+        self,
+        nursery: trio.Nursery,
+        host: str = "127.0.0.1",
+        port: int = 12345,
+        *,
+        on_event: Callable[[int | Offline], None] = lambda _: None,
+        silence: float = 1.5,
+    ) -> None:
+        self.changes = 0  # counts what we did that may have changed memory
+        self._nursery, self._on_event, self._turn = nursery, on_event, trio.Lock()
+        self._session = Session(nursery, (host, port), self._unasked, silence)
+        self._execution = Execution(self._session)
+        self._breakpoints = BreakpointTable(self._session)
+
+    async def echo(self, message: str) -> str:
+        return (await self._ask(Command.ECHO, message)).text
+
+    async def versions(self) -> tuple[str, str]:
+        """Of the emulator, and of the protocol."""
+        return (await self._ask(Command.VERSION)).text, (await self._ask(Command.PROTOCOL)).text
+
+    async def state(self) -> State:
+        async with self._turn:
+            return await self._execution.state()
+
+    async def pc(self) -> int:
+        return (await self._ask(Command.PC)).numbers("PC=HEX")[0]
+
+    async def registers(self, file: str) -> dict[str, int]:
+        """`file` is gpr, hilo, cop0, cop2c or cop2d."""
+        async with self._turn:
+            return await registers.read(self._session, self._execution, registers.FILES[file])
+
+    async def set_registers(self, file: str, values: Mapping[str, int]) -> None:
+        async with self._turn:
+            await registers.write(self._session, self._execution, registers.FILES[file], values)
+
+    async def read(self, address: int, size: int) -> bytes:
+        async with self._turn:
+            return await memory.read(self._session, self._execution, address, size)
+
+    async def write(self, address: int, data: bytes, holder: Hashable = None) -> None:
+        """With a `holder`, the emulator stays paused for further writes until `let_go`."""
+        async with self._changing():
+            if holder is not None:
+                await self._execution.hold(holder)
+            await memory.write(self._session, self._execution, address, data)
+
+    async def let_go(self, holder: Hashable = None) -> None:
+        async with self._turn:
+            await self._execution.release(holder)
+
+    async def disassemble(self, address: int, count: int) -> str:
+        if address % 4:
+            raise BadContent(f"{address:08X} is no instruction's address: it must divide by 4")
+        if (start := in_ram(address)) is not None:
+            size = min(4 * count, RAM.start + RAM.size - start)
+            return disassemble(address, await self.read(start, size))
+        if not in_bios(address):  # a look at an I/O register would change it
+            raise TooLarge(f"{address:08X} is outside RAM and the BIOS")
+        lines = []
+        for at in filter(in_bios, range(address, address + 4 * count, 4)):
+            reply = await self._ask(Command.DISASSEMBLE, f"{at:08X}")
+            lines.append(f"{at:08X}  {printable(reply.text.strip())}\n")
+        return "".join(lines)
+
+    async def breakpoints(self) -> list[Breakpoint]:
+        async with self._turn:
+            await self._execution.state()
+            return list((await self._breakpoints.read()).values())
+
+    async def set_breakpoints(self, wanted: Sequence[Breakpoint]) -> None:
+        async with self._turn:
+            await self._execution.state()
+            await self._breakpoints.write(wanted)
+
+    async def pause(self) -> None:
+        async with self._changing():
+            await self._execution.pause()
+
+    async def resume(self) -> None:
+        async with self._changing():
+            await self._execution.resume()
+
+    async def reset(self, *, soft: bool = False) -> None:
+        async with self._changing():
+            await self._execution.run(Command.SOFT_RESET if soft else Command.RESET)
+
+    async def step(self, count: int = 1) -> None:
+        """Return when the instructions have run, or a breakpoint or `pause` got in between."""
+        if not 1 <= count <= MAX_STEPS:
+            raise BadContent(f"a step is 1 to {MAX_STEPS} instructions")
+        async with self._changing():
+            await self._execution.run(Command.TRACE, str(count))
+            self._execution.stopped_on_request = True
+            self._execution.trace_unfinished = count > 1
+        while await self.state() is State.TRACE:  # noqa: ASYNC110 (the end is not announced)
+            await trio.sleep(0.01)
+
+    async def aclose(self) -> None:
+        """Take our breakpoints out, and leave the game running if it was we who stopped it."""
+        async with self._turn:
+            with suppress(RetroError):
+                execution, ours = self._execution, bool(self._breakpoints.ours)
+                if self._session.connection and ours:
+                    await self._breakpoints.delete_ours()
+                if self._session.connection and (execution.stopped_on_request or ours):
+                    await self._session.ask(Command.STATUS)  # never take over from another client
+                    await execution.resume()
+                elif execution.owes_resume:
+                    await execution.resume()
+            await self._session.close()
+
+    async def _ask(self, command: Command, argument: str = "") -> Reply:
+        async with self._turn:
+            return await self._session.ask_afresh(command, argument)
+
+    @asynccontextmanager
+    async def _changing(self) -> AsyncIterator[None]:
+        async with self._turn:
+            self.changes += 1
+            yield
+
+    def _unasked(self, event: Reply | Offline) -> None:
+        if isinstance(event, Offline):
+            self.changes += 1
+            self._execution.note_loss()
+            self._on_event(event)
+        elif event.code == protocol.BREAK:
+            self._execution.note_break()
+            self._execution.stopped_on_request |= bool(self._breakpoints.ours)
+            self._on_event(event.numbers(r"\w*@HEX")[0])
+        elif event.code == protocol.BANNER and self._execution.owes_resume:
+            self._nursery.start_soon(self._settle_up)
+
+    async def _settle_up(self) -> None:
+        """The emulator is back from a silence in which we had it paused."""
+        with suppress(RetroError):
+            await self.let_go()

@@ -1,0 +1,1 @@
+"""SNES ROMs, and the forms that Bung's Game Doctor wants them in."""

@@ -1,0 +1,81 @@
+"""The members of a .zip, as files that are unpacked only as far as they are read."""
+
+import functools
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.snes.extents import Readable, read_at
+
+MAGIC = b"PK\3\4"
+_MAX_MEMBERS = 64
+_HEAD = 0x10200  # holds any header but an ExHiROM's
+_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, source: Readable) -> None:
+        self._source, self._at = source, 0
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._at = max((0, self._at, self._source.size)[whence] + offset, 0)
+        return self._at
+
+    def read(self, size: int = -1) -> bytes:
+        data = read_at(self._source, self._at, None if size < 0 else size)
+        self._at += len(data)
+        return data
+
+
+@contextmanager
+def _opened(archive: Readable) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(_Stream(archive)) as opened:
+            yield opened
+    except _FAULTS as error:
+        raise Corrupt(f"this zip file is damaged or locked: {error}") from None
+
+
+class Member:
+    def __init__(self, archive: Readable, info: zipfile.ZipInfo) -> None:
+        self.name, self.size = info.filename.rpartition("/")[2], info.file_size
+        self._archive, self._info = archive, info
+
+    def read(self, offset: int, size: int) -> bytes:
+        unpack = _head if offset + size <= _HEAD else _whole
+        return unpack(self)[offset : offset + size]
+
+    def unpack(self, size: int) -> bytes:
+        # The other methods cannot be told to stop at a size.
+        if self._info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise BadContent("this zip file is not packed with deflate; unpack it first")
+        with _opened(self._archive) as archive, archive.open(self._info) as member:
+            data = member.read(size)
+        if len(data) != size:
+            raise Corrupt("this zip file is cut off")
+        return data
+
+
+@functools.lru_cache(maxsize=8)
+def _head(member: Member) -> bytes:
+    return member.unpack(min(member.size, _HEAD))
+
+
+@functools.lru_cache(maxsize=1)
+def _whole(member: Member) -> bytes:
+    return member.unpack(member.size)
+
+
+def members(archive: Readable) -> list[Member]:
+    """Raises Corrupt and BadContent."""
+    with _opened(archive) as opened:
+        infos = [info for info in opened.infolist() if not info.filename.endswith("/")]
+    if len(infos) > _MAX_MEMBERS:
+        raise BadContent(f"this zip file has over {_MAX_MEMBERS} members; one ROM is expected")
+    return [Member(archive, info) for info in infos]

@@ -1,0 +1,88 @@
+"""The reasons for a black screen that can be seen beforehand."""
+
+from collections.abc import Iterator
+
+from retrofs_drivers.errors import Corrupt
+from retrofs_drivers.snes import bus
+from retrofs_drivers.snes.doctorheader import CARTRIDGE, SRAM, chunk_of, sram_needed
+from retrofs_drivers.snes.extents import MBIT
+from retrofs_drivers.snes.rom import Rom
+from retrofs_drivers.snes.romheader import Layout
+
+_COPIER_SRAM = 256  # Kbit
+_ON_A_CARTRIDGE = ("DSP", "Seta DSP", "S-RTC")  # reached in a cartridge plugged into the copier
+
+
+def warnings(rom: Rom) -> list[str]:
+    found = []
+    for check in (_chip, _size, _map, _sram, _dsp, _units):
+        try:
+            found += check(rom)
+        except Corrupt as error:
+            found.append(str(error))
+    return list(dict.fromkeys(found))
+
+
+def _chip(rom: Rom) -> Iterator[str]:
+    chip = rom.finding and rom.finding.header.coprocessor
+    if chip and chip not in _ON_A_CARTRIDGE:
+        yield f"the game needs the {chip} chip, which the copier lacks"
+
+
+def _size(rom: Rom) -> Iterator[str]:
+    found = rom.found
+    if found.layout is not Layout.LOROM and not found.interleaved and rom.stored_header:
+        yield "the Game Doctor header is left over on a plain body: load gd3/ or split/ instead"
+    if rom.body.size < found.header.claimed_size and not rom.checksum_ok:
+        yield (
+            f"the checksum is wrong, and {rom.body.size / MBIT:g} Mbit is less than the header "
+            "allows: the ROM may be truncated, padded or patched"
+        )
+
+
+def _map(rom: Rom) -> Iterator[str]:
+    order, halves = rom.doctor_order, bus.bus(rom.doctor_header, rom.part_sizes)
+    wrong = {
+        bus.segment_of(half)
+        for block in range(rom.blocks)
+        for half in bus.places(rom.found.layout, block)
+        if (loaded := halves[half]) is None or order[loaded] != block
+    }
+    if wrong:
+        yield f"the map does not give this ROM back in {', '.join(sorted(wrong))}"
+
+
+def _sram(rom: Rom) -> Iterator[str]:
+    header, needed = rom.doctor_header, sram_needed(rom.found.header)
+    if rom.found.layout is Layout.LOROM:
+        given = header.sram_kbit if SRAM in (header["70L"], header["F0L"]) else 0
+    else:
+        given = header.sram_kbit if header.sram_banks else 0
+    if needed > _COPIER_SRAM:
+        yield f"the game needs {needed} Kbit of SRAM, and the copier has {_COPIER_SRAM}"
+    elif given < needed:
+        yield f"the game needs {needed} Kbit of SRAM, and the header maps {given or 'none'} for it"
+    elif needed and given > rom.generated_header.sram_kbit:
+        yield f"the header gives {given} Kbit of SRAM; a game that checks for its {needed} stops"
+
+
+def _dsp(rom: Rom) -> Iterator[str]:
+    header, has_dsp = rom.doctor_header, "DSP" in (rom.found.header.coprocessor or "")
+    if (
+        has_dsp
+        and rom.found.layout is Layout.LOROM
+        and {header["30H"], header["B0H"]} != {CARTRIDGE}
+    ):
+        yield 'the game\'s DSP needs pass-through: set 30H and B0H to "cartridge"'
+
+
+def _units(rom: Rom) -> Iterator[str]:
+    """The rule is known to be too strict: the standard maps break it, and are left alone."""
+    if rom.found.layout is Layout.LOROM or not (header := rom.stored_header):
+        return
+    for banks in ("40", "50", "60", "70", "C0", "D0", "E0", "F0"):
+        pair = [f"{banks}H", f"{banks}L"]
+        high, low = (chunk_of(header[segment]) for segment in pair)
+        standard = all(header[segment] == rom.generated_header[segment] for segment in pair)
+        if high is not None and low is not None and high // 2 == low // 2 and not standard:
+            yield f"both halves of a bank ({' and '.join(pair)}) are in one DRAM unit, {high // 2}"

@@ -1,0 +1,133 @@
+"""`header.toml`: a ROM's own header and its Game Doctor header, and edits to the latter."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from retrofs_drivers import text
+from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.snes import doctorheader, words
+from retrofs_drivers.snes.diagnosis import warnings
+from retrofs_drivers.snes.doctorheader import RESERVED_AT, SEGMENTS, DoctorHeader
+from retrofs_drivers.snes.extents import MBIT
+from retrofs_drivers.snes.rom import Rom
+from retrofs_drivers.snes.toml_text import table
+
+_ID = doctorheader.MAGIC.decode()
+_NOTES = {
+    "sram_limit": "16, 64 or 256 Kbit",
+    "sram_kbit": "what results: the limit, if SRAM is mapped anywhere",
+    "hirom_sram_banks": "banks with SRAM at 6000-7FFF",
+    "00H": '8000-FFFF of banks 00-0F: "dram N", "sram", "cartridge" or "none"',
+    "40L": "0000-7FFF of banks 40-4F",
+}
+
+
+def render(rom: Rom) -> str:
+    tables = [table("rom", _about(rom) | {"warnings": warnings(rom)})]
+    with suppress(Corrupt):  # the warnings say why there is no header
+        header = rom.doctor_header
+        tables.append(table("doctor", {"id": _ID} | words.settings(header), _NOTES))
+        tables.append(table("doctor.map", words.segments(header), _NOTES))
+        if reserved := words.reserved(header):
+            tables.append(table("doctor.reserved", reserved))
+    return "\n".join(tables)
+
+
+def _about(rom: Rom) -> dict[str, object]:
+    header = rom.finding.header if rom.finding else None
+    mbit = rom.body.size / MBIT
+    return {
+        "title": header.title if header else "",
+        "layout": rom.finding.layout.value if rom.finding else "unknown",
+        "mbit": int(mbit) if mbit.is_integer() else mbit,
+        "sram_kbit": header.sram_kbit if header else 0,
+        "chips": header.chips if header else [],
+        "region": header.region if header else "unknown",
+        "checksum_ok": rom.checksum_ok,
+        "container": rom.container,
+    }
+
+
+def parse(data: bytes, rom: Rom) -> DoctorHeader:
+    """The header that an edited file asks for. Raises BadContent, naming the key."""
+    source = text.decode(data)
+    try:
+        document = tomllib.loads(source)
+    except (ValueError, RecursionError) as error:
+        at = re.search(r"at line (\d+)", str(error))
+        line = source.split("\n")[int(at[1]) - 1] if at else ""
+        raise BadContent(f"this is not TOML: {error} {text.quote(line) * bool(at)}") from None
+    _check_keys(document, "", {"doctor"}, {"rom"})
+    _check_unchanged(document.get("rom", {}), _about(rom))
+    doctor = document["doctor"]
+    required = {"sram_limit", "hirom_sram_banks", "map"}
+    _check_keys(doctor, "doctor.", required, {"id", "sram_kbit", "reserved"})
+    _check_keys(doctor["map"], "doctor.map.", set(SEGMENTS), set())
+    if doctor.get("id", _ID) != _ID:
+        raise BadContent(f'doctor.id: this is always "{_ID}"')
+    with _blaming("doctor.sram_limit"):
+        limit = words.byte_for(
+            doctor["sram_limit"], words.LIMITS, '"16 Kbit", "64 Kbit", "256 Kbit"'
+        )
+    with _blaming("doctor.hirom_sram_banks"):
+        banks = words.banks_for(doctor["hirom_sram_banks"])
+    entries = bytes(_entry(segment, doctor["map"][segment]) for segment in SEGMENTS)
+    header = DoctorHeader(limit, entries, banks, _reserved(doctor.get("reserved", {})))
+    # Beside a real change, an editor's buffer rightly still has the old result.
+    if (
+        header == rom.doctor_header
+        and doctor.get("sram_kbit", header.sram_kbit) != header.sram_kbit
+    ):
+        raise BadContent("doctor.sram_kbit: this is a result; change sram_limit or the map")
+    return header
+
+
+@contextmanager
+def _blaming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except BadContent as error:
+        raise BadContent(f"{key}: {error}") from None
+
+
+def _check_keys(values: Any, prefix: str, required: set[str], optional: set[str]) -> None:
+    if not isinstance(values, dict):
+        raise BadContent(f"{prefix[:-1]}: this must be a table")
+    if unknown := values.keys() - required - optional:
+        raise BadContent(f"{prefix}{min(unknown)}: there is no such key")
+    if absent := required - values.keys():
+        raise BadContent(f"{prefix}{min(absent)}: this key is missing")
+
+
+def _check_unchanged(values: Any, about: Mapping[str, object]) -> None:
+    _check_keys(values, "rom.", set(), {*about, "warnings"})
+    for key in about:
+        if values.get(key, about[key]) != about[key]:
+            raise BadContent(f"rom.{key}: [rom] describes the ROM; only [doctor] can be edited")
+
+
+def _entry(segment: str, word: object) -> int:
+    with _blaming(f"doctor.map.{segment}"):
+        return words.byte_for(
+            word, words.ENTRIES, '"dram 0" to "dram 31", "sram", "cartridge", "none"'
+        )
+
+
+def _reserved(runs: Any) -> bytes:
+    if not isinstance(runs, dict):
+        raise BadContent("doctor.reserved: this must be a table")
+    header = bytearray(doctorheader.SIZE)
+    for key, value in runs.items():
+        try:
+            at, run = int(key, 16), bytes.fromhex(value)
+        except (ValueError, TypeError):
+            at, run = 0, b""
+        if not RESERVED_AT <= at <= len(header) - len(run):
+            raise BadContent(
+                f'doctor.reserved.{key}: this is hex bytes under an offset from "0x02B" to "0x1FF"'
+            )
+        header[at : at + len(run)] = run
+    return bytes(header[RESERVED_AT:])

@@ -1,0 +1,182 @@
+"""The header inside every SNES ROM: what it says, where it is, and the checksum."""
+
+import zlib
+from dataclasses import dataclass
+from enum import StrEnum
+
+from construct import Bytes, Int8ul, Int16ul, Padding, Struct
+
+from retrofs_drivers.snes.extents import MBIT, Readable, read_at
+
+SIZE = 0x40
+_FIELDS = Struct(
+    "raw_title" / Bytes(21),
+    "mode" / Int8ul,
+    "chip_byte" / Int8ul,
+    "rom_code" / Int8ul,
+    "sram_code" / Int8ul,
+    "region_code" / Int8ul,
+    "old_maker" / Int8ul,
+    "revision" / Int8ul,
+    "complement" / Int16ul,
+    "checksum" / Int16ul,
+    Padding(28),
+    "reset" / Int16ul,
+    Padding(2),
+)
+_CHECKSUM_AT = 0x1C
+_REGIONS = (
+    *("Japan", "USA", "Europe", "Sweden", "Finland", "Denmark", "France", "Netherlands", "Spain"),
+    *("Germany", "Italy", "China", "Indonesia", "Korea", "International", "Canada", "Brazil"),
+    "Australia",
+)
+_COPROCESSORS = {0x0: "DSP", 0x1: "Super FX", 0x2: "OBC1", 0x3: "SA-1", 0x4: "S-DD1", 0x5: "S-RTC"}
+_CUSTOM_CHIPS = {0xF3: "Cx4", 0xF5: "SPC7110", 0xF6: "Seta DSP", 0xF9: "SPC7110"}
+_MEMORY = {1: ["RAM"], 2: ["RAM", "battery"], 4: ["RAM"], 5: ["RAM", "battery"], 6: ["battery"]}
+
+
+class Layout(StrEnum):
+    LOROM = "lorom"
+    HIROM = "hirom"
+    EXHIROM = "exhirom"
+
+    @property
+    def header_at(self) -> int:
+        """In a plain ROM. In any interleaved one it is where a LoROM's is."""
+        return {"lorom": 0x7FC0, "hirom": 0xFFC0, "exhirom": 0x40_FFC0}[self]
+
+
+_MODES = {0: Layout.LOROM, 2: Layout.LOROM, 3: Layout.LOROM, 1: Layout.HIROM, 0xA: Layout.HIROM}
+_MODES[5] = Layout.EXHIROM
+
+
+@dataclass(frozen=True)
+class RomHeader:
+    raw_title: bytes
+    mode: int
+    chip_byte: int
+    rom_code: int
+    sram_code: int
+    region_code: int
+    old_maker: int
+    revision: int
+    complement: int
+    checksum: int
+    reset: int
+
+    @classmethod
+    def parse(cls, data: bytes) -> "RomHeader":
+        fields = _FIELDS.parse(data)
+        return cls(**{name: fields[name] for name in cls.__dataclass_fields__})
+
+    @property
+    def title(self) -> str:
+        """JIS X 0201: ASCII and half-width katakana."""
+        title = self.raw_title.rstrip(b" \0")
+        return "".join(bytes([byte]).decode("shift_jis", "replace") for byte in title)
+
+    @property
+    def claimed_layout(self) -> Layout | None:
+        return _MODES.get(self.mode & 0xF) if self.mode & 0xE0 == 0x20 else None
+
+    @property
+    def claimed_size(self) -> int:
+        """Rounded up to a power of two; 0 if it is nonsense."""
+        return 1024 << self.rom_code if 5 <= self.rom_code <= 13 else 0
+
+    @property
+    def sram_kbit(self) -> int:
+        return 8 << self.sram_code if 1 <= self.sram_code <= 8 else 0
+
+    @property
+    def region(self) -> str:
+        code = self.region_code
+        return _REGIONS[code] if code < len(_REGIONS) else f"0x{code:02X}"
+
+    @property
+    def coprocessor(self) -> str | None:
+        if not 3 <= self.chip_byte & 0xF <= 0xA:
+            return None
+        return _CUSTOM_CHIPS.get(self.chip_byte) or _COPROCESSORS.get(self.chip_byte >> 4)
+
+    @property
+    def chips(self) -> list[str]:
+        return [*filter(None, [self.coprocessor]), *_MEMORY.get(self.chip_byte & 0xF, [])]
+
+    @property
+    def has_real_checksum(self) -> bool:
+        """Homebrew often leaves an assembler's placeholder there."""
+        placeholder = self.checksum in (0x0000, 0xFFFF, 0x5555, 0xAAAA)
+        return self.checksum ^ self.complement == 0xFFFF and not placeholder
+
+    @property
+    def plausibility(self) -> int:
+        """Up to 14. Random bytes average 1, and hardly ever reach 7."""
+        if not 0x8000 <= self.reset < 0xFFC0:
+            return 0
+        title = self.raw_title.rstrip(b"\0")
+        return (
+            4 * (self.checksum ^ self.complement == 0xFFFF)
+            + 2 * (self.claimed_layout is not None)
+            + 2 * (bool(title) and all(0x20 <= b < 0x7F or 0xA1 <= b < 0xE0 for b in title))
+            + 2 * bool(self.claimed_size)
+            + (self.sram_code <= 8)
+            + (self.region_code < len(_REGIONS))
+            + (self.revision <= 2)
+            + (self.old_maker == 0x33)
+        )
+
+
+@dataclass(frozen=True)
+class Finding:
+    score: int
+    header: RomHeader
+    layout: Layout
+    interleaved: bool
+
+    @property
+    def at(self) -> int:
+        return (Layout.LOROM if self.interleaved else self.layout).header_at
+
+
+def find_header(body: Readable) -> Finding | None:
+    """The likeliest header. The order of a body shows only in where its header sits."""
+    findings = []
+    for spot in (Layout.EXHIROM, Layout.HIROM, Layout.LOROM):  # the first wins a tie
+        data = read_at(body, spot.header_at, SIZE)
+        if len(data) < SIZE or not (score := (header := RomHeader.parse(data)).plausibility):
+            continue
+        claimed = header.claimed_layout
+        if spot is Layout.LOROM and claimed in (Layout.HIROM, Layout.EXHIROM):
+            layout = Layout.EXHIROM if body.size > 32 * MBIT else Layout.HIROM
+            findings.append(Finding(score + 2, header, layout, interleaved=True))
+        else:
+            fits = claimed is spot or (spot is Layout.LOROM and claimed is None)
+            findings.append(Finding(score + 2 * fits, header, spot, interleaved=False))
+    return max(findings, key=lambda finding: finding.score, default=None)
+
+
+def checksum(plain: Readable, layout: Layout) -> int:
+    """The sum of all bytes, with the tail mirrored up to a power of two, as the bus shows it."""
+    own = layout.header_at + _CHECKSUM_AT
+    correction = 2 * 0xFF - sum(read_at(plain, own, 4))  # those four count as FF FF 00 00
+
+    def mirrored(start: int, size: int) -> int:
+        head = 1 << size.bit_length() - 1
+        total = _sum(plain, start, head) + correction * (start <= own < start + head)
+        if tail := size - head:
+            total += mirrored(start + head, tail) * (head >> (tail - 1).bit_length())
+        return total
+
+    return mirrored(0, plain.size) & 0xFFFF
+
+
+def _sum(source: Readable, start: int, size: int) -> int:
+    """Adler-32's low half is the plain sum of up to 256 bytes, and far quicker than `sum`."""
+    total = 0
+    for offset in range(start, start + size, MBIT):
+        data = source.read(offset, min(MBIT, start + size - offset))
+        total += sum(
+            [zlib.adler32(data[at : at + 256], 0) & 0xFFFF for at in range(0, len(data), 256)]
+        )
+    return total

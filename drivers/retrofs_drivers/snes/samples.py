@@ -1,0 +1,18 @@
+"""Made-up ROMs with a valid header and checksum, for the demo. They do not run."""
+
+import hashlib
+
+from retrofs_drivers.snes.extents import MBIT, Literal
+from retrofs_drivers.snes.romheader import Layout, checksum
+
+
+def sample_rom(title: str, layout: Layout, mbit: int) -> bytes:
+    """With 64 Kbit of SRAM."""
+    rom = bytearray(hashlib.shake_128(title.encode()).digest(mbit * MBIT))
+    at, mode = layout.header_at, {"lorom": 0x20, "hirom": 0x21, "exhirom": 0x35}[layout]
+    size_code = (mbit * 128 - 1).bit_length()
+    rom[at : at + 0x1C] = title.encode().ljust(21) + bytes([mode, 2, size_code, 3, 1, 0x33, 0])
+    rom[at + 0x20 : at + 0x40] = b"\x00\x80" * 16
+    total = checksum(Literal(bytes(rom)), layout)
+    rom[at + 0x1C : at + 0x20] = (total << 16 | total ^ 0xFFFF).to_bytes(4, "little")
+    return bytes(rom)

@@ -1,0 +1,132 @@
+"""Finding the ROM in a file, a split set or a zip, by content."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from retrofs_drivers.errors import BadContent, TooLarge
+from retrofs_drivers.snes import archive, copiers, names
+from retrofs_drivers.snes.doctorheader import SIZE as HEADER
+from retrofs_drivers.snes.extents import BLOCK, Joined, Readable, Window, read_at
+from retrofs_drivers.snes.rom import Rom
+from retrofs_drivers.snes.romheader import Finding, find_header
+
+MAX_SOURCE = 32 << 20
+EXTENSIONS = (".sfc", ".smc", ".swc", ".fig", ".ufo", ".gd3", ".gd7", ".mgd", ".078")
+
+_CONVINCING, _ENOUGH_IF_EXPECTED = 9, 5
+
+Siblings = Callable[[str], Readable | None]
+
+
+class NotARom(BadContent):
+    """The file resembles no ROM at all."""
+
+
+class LaterPart(NotARom):
+    """The file belongs to a set that starts with another file."""
+
+
+class _Part(NamedTuple):
+    number: int  # from 0
+    name: str
+    file: Readable
+    head: bytes
+
+    @property
+    def is_doctor(self) -> bool:
+        return copiers.by_magic(self.head) == copiers.DOCTOR
+
+
+def load_rom(name: str, file: Readable, siblings: Siblings = lambda _: None) -> Rom:
+    """Raises NotARom, TooLarge, and for a zip BadContent and Corrupt."""
+    _check_size(file.size)
+    if read_at(file, 0, len(archive.MAGIC)) == archive.MAGIC:
+        return _unzipped(file)
+    parts = _set_of(name, file, siblings)
+    if parts[0].file is not file:
+        raise LaterPart(f"this is a later part of {parts[0].name}")
+    return _joined(parts)
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_SOURCE:
+        raise TooLarge(f"this is or unpacks to {size} bytes; a ROM is {MAX_SOURCE} at most")
+
+
+def _unzipped(file: Readable) -> Rom:
+    members = {member.name: member for member in archive.members(file)}
+    _check_size(sum(member.size for member in members.values()))
+    roms = []
+    for name, member in members.items():
+        if member.size >= BLOCK and (parts := _set_of(name, member, members.get))[0].file is member:
+            try:
+                roms.append(_joined(parts, zipped=True))
+            except NotARom:
+                continue
+    if not roms:
+        raise NotARom("this zip file holds no SNES ROM")
+    if len(roms) > 1:
+        raise BadContent(f"this zip file holds {len(roms)} ROMs; one is expected")
+    return roms[0]
+
+
+def _set_of(name: str, file: Readable, siblings: Siblings) -> list[_Part]:
+    """The files that belong with this one. Names suggest a set; headers decide."""
+    sets: list[list[_Part]] = []
+    for number, other in enumerate(names.series(name) or [name]):
+        spellings = names.spellings(other)
+        found = file if other == name else next(filter(None, map(siblings, spellings)), None)
+        if not found:
+            continue
+        part = _Part(number, other, found, read_at(found, 0, HEADER))
+        expected = sets and (
+            names.is_lettered(name)
+            or sets[-1][0].is_doctor
+            or copiers.announces_more(sets[-1][-1].head)
+        )
+        if expected and not part.is_doctor:
+            sets[-1].append(part)
+        else:
+            sets.append([part])
+    return next(parts for parts in sets if any(part.file is file for part in parts))
+
+
+def _joined(parts: list[_Part], *, zipped: bool = False) -> Rom:
+    first = parts[0]
+    _check_size(sum(part.file.size for part in parts))
+    magic = copiers.by_magic(first.head)
+    rest = [Window(part.file, HEADER * (part.file.size % 1024 == HEADER)) for part in parts[1:]]
+    readings = []
+    for skip in _header_sizes(first.file.size, magic):
+        body = Joined([Window(first.file, skip), *rest])
+        readings.append((skip, body, find_header(body)))
+    skip, body, finding = max(readings, key=lambda reading: _score(reading[2]))
+    expected = magic or first.name.lower().endswith(EXTENSIONS)
+    if _score(finding) < (_ENOUGH_IF_EXPECTED if expected else _CONVINCING):
+        finding = None
+        is_orphan = first.number and names.is_lettered(first.name) and not body.size % BLOCK
+        if not (magic or (is_orphan and body.size)):
+            raise NotARom("this is not a SNES ROM: it has no internal header")
+    missing = _missing_part(parts, has_start=bool(finding or first.is_doctor))
+    copier_header = first.head if skip and len(first.head) == HEADER else None
+    return Rom(first.name, body, finding, copier_header, len(parts), zipped, missing)
+
+
+def _header_sizes(size: int, magic: str | None) -> tuple[int, ...]:
+    """The likelier first. The size of a file that was cut off says nothing."""
+    if magic or size % BLOCK == HEADER:
+        return (HEADER,) if magic else (HEADER, 0)
+    return (0, HEADER) if size % BLOCK else (0,)
+
+
+def _score(finding: Finding | None) -> int:
+    return finding.score if finding else 0
+
+
+def _missing_part(parts: list[_Part], *, has_start: bool) -> str | None:
+    series = names.series(parts[0].name)
+    numbers = [part.number for part in parts]
+    start = numbers[0] if has_start else 0
+    end = numbers[-1] + bool(series and copiers.announces_more(parts[-1].head))
+    absent = [n for n in range(start, min(end + 1, len(series))) if n not in numbers]
+    return series[absent[0]] if absent else None

@@ -1,0 +1,92 @@
+"""`snes/`: a folder for each ROM, and for each dump of an SF7's settings."""
+
+import os
+import stat
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+
+from retrofs.nodes.base import Directory
+from retrofs.nodes.document import Generated
+from retrofs.nodes.folder import Folder
+from retrofs.trees.parts.context import Context
+from retrofs.trees.parts.mirror import Mirror, Shelf, Source
+from retrofs.trees.parts.recent import Recent
+from retrofs.trees.parts.rom_folder import LoadedRom, RomFolder
+from retrofs_drivers.disk.files import read_whole, version
+from retrofs_drivers.disk.paths import resolve_outside
+from retrofs_drivers.errors import RetroError
+from retrofs_drivers.snes import names, slots
+from retrofs_drivers.snes.extents import DiskFile
+from retrofs_drivers.snes.sources import EXTENSIONS, LaterPart, NotARom, load_rom
+
+_CACHED = 64  # ROMs, as lists of extents
+
+
+def tree(context: Context, paths: Sequence[str]) -> Directory:
+    return Mirror.of(_RomShelf(context), paths, {})
+
+
+class _RomShelf(Shelf):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._cache: Recent[LoadedRom] = Recent(_CACHED)
+        self._dumps: set[str] = set()
+
+    def verdict(self, source: Source) -> bool | None:
+        """Whether a file starts a set depends on its siblings too."""
+        return None if names.series(source.name) else super().verdict(source)
+
+    def judge(self, source: Source, shown_before: bool) -> bool:
+        if source.info is None:
+            return False
+        try:
+            if source.info.st_size == slots.SIZE and slots.is_settings_dump(_dump(source)):
+                self._dumps.add(source.listed_at)
+                return True
+            self._dumps.discard(source.listed_at)
+            self._load(source)
+        except (RetroError, OSError) as error:
+            expected = source.named or source.name.lower().endswith(EXTENSIONS)
+            if not isinstance(error, LaterPart) and (expected or not isinstance(error, NotARom)):
+                self.context.journal.note(source.name, f"left out: {error}")
+            return False
+        return True
+
+    def node(self, source: Source, suffix: str) -> Directory:
+        async def load() -> LoadedRom:
+            cached = source.info and self._cache.get(source.listed_at, version(source.info))
+            return cached or await self.disk.run(self._load, source)
+
+        async def slots_toml() -> bytes:
+            return await self.disk.run(lambda: slots.render(_dump(source)).encode())
+
+        if source.listed_at in self._dumps:
+            return Folder({"slots.toml": Generated(slots_toml)})
+        return RomFolder(self.context, self.disk, source, load, partial(self._sibling, source))
+
+    def _load(self, source: Source) -> LoadedRom:
+        """Blocks. What may be a set is cached under all its parts, so only this finds it."""
+        file = DiskFile(source.path, os.stat(source.path))
+        others = {name: self._sibling(source, name) for name in names.kin(source.name)}
+        files = [file, *filter(None, others.values())]
+        stamp = [file.version for file in files] if others else file.version
+        if loaded := self._cache.get(source.listed_at, stamp):
+            return loaded
+        mtime_ns = max(file.mtime_ns for file in files)
+        loaded = LoadedRom(load_rom(source.name, file, others.get), mtime_ns)
+        if all(file.settled for file in files):
+            self._cache.put(source.listed_at, stamp, loaded)
+        return loaded
+
+    def _sibling(self, source: Source, name: str) -> DiskFile | None:
+        with suppress(OSError):
+            beside = os.path.join(os.path.dirname(source.listed_at), name)
+            path = resolve_outside(beside, self.context.mountpoint)
+            if stat.S_ISREG((info := os.stat(path)).st_mode):
+                return DiskFile(path, info)
+        return None
+
+
+def _dump(source: Source) -> bytes:
+    return read_whole(source.path, slots.SIZE)

@@ -121,7 +121,7 @@ class Parser:
     def feed(self, data: bytes) -> list[Reply]:
         """The replies that are now complete. Raises NotPcsx."""
         self._buffer += data
-        replies = []
+        replies: list[Reply] = []
         while True:
             if self._dump:
                 line, size = self._dump

@@ -14,7 +14,7 @@ _ON_A_CARTRIDGE = ("DSP", "Seta DSP", "S-RTC")  # reached in a cartridge plugged
 
 
 def warnings(rom: Rom) -> list[str]:
-    found = []
+    found: list[str] = []
     for check in (_chip, _size, _map, _sram, _dsp, _units):
         try:
             found += check(rom)

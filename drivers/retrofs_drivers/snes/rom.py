@@ -39,8 +39,8 @@ class Rom:
     @property
     def container(self) -> str:
         """In words, as in "zip, game doctor, interleaved, split"."""
-        interleaved = self.finding and self.finding.interleaved
-        words = ("zip" * self.zipped, self.copier, interleaved and "interleaved")
+        interleaved = self.finding is not None and self.finding.interleaved
+        words = ("zip" * self.zipped, self.copier, "interleaved" * interleaved)
         return ", ".join(filter(None, (*words, "split" * (self.part_count > 1)))) or "plain"
 
     @property
@@ -160,7 +160,7 @@ class Rom:
         return checksum(plain, found.layout) == found.header.checksum
 
     def _looks_short(self, found: Finding) -> bool:
-        """Homebrew gets sizes wrong too, so its own header counts only if it has a real checksum."""
+        """Homebrew gets sizes wrong too, so a header counts only if it has a real checksum."""
         size, claimed = self.body.size, found.header.claimed_size
         if found.interleaved and size % (2 * BLOCK):
             return True

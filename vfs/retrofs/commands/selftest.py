@@ -93,4 +93,4 @@ def _timed(fetch: Callable[[], bytes]) -> str:
     started = time.monotonic()
     data = fetch()
     elapsed = time.monotonic() - started
-    return f"{len(data)} bytes in {elapsed:.2f} s, starting {data[:4].hex()}, CRC {zlib.crc32(data):08X}"
+    return f"{len(data)} bytes in {elapsed:.2f} s: {data[:4].hex()}..., CRC {zlib.crc32(data):08X}"

@@ -39,9 +39,8 @@ def tree(context: Context, device: str) -> Directory:
         "sram.b00": _Received(queue, copier.receive_sram, SRAM_SIZE),
         "saver.s00": _Received(queue, copier.receive_saver, SAVER_SIZE),
     }
-    return Folder(
-        {"status": LiveText(status), "send": send, "receive": Folder(received)} | children
-    )
+    children |= {"status": LiveText(status), "send": send, "receive": Folder(received)}
+    return Folder(children)
 
 
 class _Send(Directory):

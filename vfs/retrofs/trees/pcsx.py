@@ -157,8 +157,8 @@ class _Breakpoints(_Editable):
     async def store(self, data: bytes) -> None:
         new, old = parse_breakpoints(data), await self._pcsx.breakpoints()
         if not set(old) <= set(new):
-            kept = ("lists", "overwritten", "pcsx", "breakpoints.txt")
-            await trio.to_thread.run_sync(self._trash.keep, *kept, format_breakpoints(old).encode())
+            keep = partial(self._trash.keep, "lists", "overwritten", "pcsx", "breakpoints.txt")
+            await trio.to_thread.run_sync(keep, format_breakpoints(old).encode())
         await self._pcsx.set_breakpoints(new)
 
     async def append(self, data: bytes) -> None:

@@ -122,7 +122,7 @@ class RomFolder(Directory):
             return Unavailable(Corrupt(*view.args))
         if name in _EDITS:
             return _Header(self, loaded, name, read_at(view))
-        return View(Stat(view.size, loaded.mtime_ns), partial(self.disk.run, view.read))
+        return View(Stat(view.size, loaded.mtime_ns), lambda *span: self.disk.run(view.read, *span))
 
     def _srm(self) -> DiskFile | None:
         stem = os.path.splitext(self.source.name)[0]

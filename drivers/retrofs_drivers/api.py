@@ -1,0 +1,47 @@
+"""The public functions. They raise RetroError, whose text names the cause, and OSError."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from retrofs_drivers.disk.files import read_whole
+from retrofs_drivers.gs32.gameshark import GameShark
+from retrofs_drivers.gs32.simulator.cartridge import SimulatedGameShark
+from retrofs_drivers.memcard.image import MAX_IMAGE
+from retrofs_drivers.memcard.importing import saves_in
+from retrofs_drivers.memcard.save import Ref, Save
+from retrofs_drivers.parport import Port
+from retrofs_drivers.snes.extents import DiskFile, read_at
+from retrofs_drivers.snes.sources import load_rom
+
+
+def read_saves(path: str | os.PathLike[str]) -> list[Save]:
+    """The saves in a card image or a single-save file of any known kind."""
+    ref = Ref(os.fsencode(Path(path).name))
+    return [save for _, save in saves_in(read_whole(os.fspath(path), MAX_IMAGE), ref)]
+
+
+def convert_rom(path: str | os.PathLike[str]) -> dict[str, bytes]:
+    """A SNES ROM of any known kind as a Game Doctor's floppy-sized files, by name, in order."""
+    source = Path(path)
+
+    def sibling(name: str) -> DiskFile | None:
+        other = source.with_name(name)
+        return DiskFile(str(other), other.stat()) if other.is_file() else None
+
+    rom = load_rom(source.name, DiskFile(str(source), source.stat()), sibling)
+    return {f"{stem}.078": read_at(part) for stem, part in rom.parts.items()}
+
+
+@contextmanager
+def open_gameshark(device: str | os.PathLike[str]) -> Iterator[GameShark]:
+    """A GameShark on a parallel port, or for "sim" a simulated one with its toy game running."""
+    if device == "sim":
+        simulator = SimulatedGameShark()
+        simulator.start_game()
+        port = Port.wired_to(simulator)
+    else:
+        port = Port.open(device)
+    with port:
+        yield GameShark(port)

@@ -1,0 +1,123 @@
+import pytest
+
+from retrofs_drivers.errors import Corrupt, NoCard, NoRoom, Offline
+from retrofs_drivers.gs32.link import Timeouts
+from retrofs_drivers.memcard.save import Ref, Save
+from tests.support.cards import data_of
+
+
+def put(card, name, data, kept=None):
+    card.put([(Ref(name), Save(name, data))], keeping([] if kept is None else kept))
+
+
+def keeping(kept):
+    return lambda _, save: kept.append(save.data)
+
+
+def test_every_card_command(rig):
+    sim, shark = rig()
+    card, kept = shark.cards[2], []
+    small, big = data_of("A"), data_of("A", 9)
+    put(card, b"A" * 20, small)
+    put(card, b"A" * 20, big, kept)
+    assert sim.firmware.cards == [{}, {b"A" * 20: big}]
+    card.rename(Ref(b"A" * 20), Ref(b"B"), keeping(kept))  # with no room for both
+    assert card.read(Ref(b"B")).data == big
+    put(card, b"C", small)
+    card.delete(Ref(b"B"), keeping(kept))
+    card.format(keeping(kept))
+    assert (card.entries(), kept) == ([], [small, big, big, small])
+
+
+def test_all_or_none_on_a_full_card(rig):
+    sim, shark = rig()
+    sim.firmware.cards[0][b"OLD"] = data_of("OLD", 13)
+    saves = [(Ref(name), Save(name, data_of("N"))) for name in (b"A", b"B", b"C")]
+    with pytest.raises(NoRoom):
+        shark.cards[1].put(saves, keeping([]))
+    assert list(sim.firmware.cards[0]) == [b"OLD"]
+
+
+def test_no_card_is_not_an_empty_card(rig):
+    sim, shark = rig()
+    sim.firmware.cards[1] = None
+    with pytest.raises(NoCard):
+        shark.cards[2].entries()
+    sim.start_game()
+    sim.press_reset()
+    with pytest.raises(NoCard, match="Reset"):
+        shark.cards[1].entries()
+
+
+def test_a_card_swapped_in_mid_operation_is_not_touched(rig):
+    sim, shark = rig()
+    sim.firmware.cards[0][b"A"] = data_of("A")
+    other = {b"A": data_of("other"), b"B": data_of("B")}
+
+    def swap(*_):
+        sim.firmware.cards[0] = dict(other)
+
+    with pytest.raises(NoCard, match="swapped"):
+        shark.cards[1].delete(Ref(b"A"), swap)
+    assert sim.firmware.cards[0] == other
+
+
+def test_nothing_is_destroyed_if_it_cannot_be_kept(rig):
+    sim, shark = rig()
+    sim.firmware.cards[0][b"A"] = data_of("A")
+
+    def refuse(*_):
+        raise OSError("the trash is full")
+
+    with pytest.raises(OSError, match="trash"):
+        shark.cards[1].format(refuse)
+    assert list(sim.firmware.cards[0]) == [b"A"]
+
+
+def test_a_wildcard_that_could_hit_another_save_is_refused(rig):
+    sim, shark = rig()
+    sim.firmware.cards[0] |= {b"AB": data_of("1"), b"A?": data_of("2")}
+    with pytest.raises(Corrupt, match="another save"):
+        shark.cards[1].delete(Ref(b"A?"), keeping([]))
+    put(shark.cards[1], b"Z*", data_of("3"))
+    assert len(sim.firmware.cards[0]) == 3
+
+
+def test_a_card_that_does_not_hold_a_write_is_found_out(rig):
+    sim, shark = rig()
+    sim.write_noise = 0.01
+    with pytest.raises(Corrupt, match="did not hold"):
+        put(shark.cards[1], b"A", data_of("A"))
+    assert sim.firmware.cards[0] == {}
+
+
+@pytest.mark.breaks_the_link
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_never_gives_a_wrong_save(rig, seed):
+    sim, shark = rig(seed=seed)
+    sim.noise = sim.write_noise = 2e-5
+    put(shark.cards[1], b"A", data_of("A"))
+    assert sim.firmware.cards[0] == {b"A": data_of("A")}
+    assert shark.cards[1].read(Ref(b"A")).data == data_of("A")
+
+
+def test_a_slow_card_is_waited_for(rig):
+    sim, shark = rig(timeouts=Timeouts(0.01, 0.01, 5, 0))
+    sim.card_delay = 0.02
+    put(shark.cards[1], b"A", data_of("A"))
+    assert sim.firmware.cards[0] == {b"A": data_of("A")}
+
+
+def test_older_firmware_is_told_why(rig):
+    with pytest.raises(Offline, match=r"3\.2"):
+        rig("3.0")[1].cards[1].entries()
+
+
+def test_the_simulator_punishes_a_stale_directory(rig):
+    sim, shark = rig()
+    sim.firmware.cards[0][b"A"] = data_of("A")
+    shark.link.enter()
+    shark.link.swap(b"GT\x79" + b"B".ljust(22, b"\0"))
+    assert sim.firmware.cards[0][b"A"] != data_of("A")
+    assert "stale" in sim.firmware.abuses[0]
+    sim.firmware.abuses.clear()

@@ -1,0 +1,166 @@
+import random
+import zipfile
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from retrofs_drivers.errors import BadContent, Corrupt, TooLarge
+from retrofs_drivers.snes.diagnosis import warnings
+from retrofs_drivers.snes.extents import Literal, read_at
+from retrofs_drivers.snes.sources import LaterPart, NotARom, load_rom
+from tests.support.make_rom import make_rom
+from tests.support.roms import MBIT, from_bus, halves, load, swc_header, zipped
+
+HIROM = make_rom("hirom", 24, 64)
+IMAGE = read_at(load(HIROM).doctor_image)
+PARTS = {f"{stem}.078": read_at(part) for stem, part in load(HIROM).parts.items()}
+SWC = {
+    f"game.{n + 1}": swc_header(8 * MBIT, more=n < 2) + HIROM[n * 8 * MBIT :][: 8 * MBIT]
+    for n in range(3)
+}
+
+
+def assert_round_trips(layout, mbit):
+    plain = make_rom(layout, mbit, 64)
+    rom = load(plain)
+    parts = {f"{stem}.078": read_at(part) for stem, part in rom.parts.items()}
+    assert b"".join(parts.values()) == read_at(rom.doctor_image)
+    for name, data in (("whole", read_at(rom.doctor_image)), next(iter(parts.items()))):
+        back = load(data, name, parts)
+        assert read_at(back.plain)[: len(plain)] == plain
+        assert from_bus(back.bus.read, layout, len(plain)) == plain
+
+
+@settings(max_examples=40)
+@given(
+    st.tuples(st.just("lorom"), st.integers(1, 128).map(lambda n: n / 4))
+    | st.tuples(st.just("hirom"), st.integers(2, 128).map(lambda n: n / 4))
+    | st.tuples(st.just("exhirom"), st.integers(65, 128).map(lambda n: n / 2))
+)
+def test_any_size_survives_both_round_trips(shape):
+    assert_round_trips(*shape)
+
+
+@pytest.mark.parametrize(
+    ("layout", "mbit"),
+    [
+        *(("hirom", mbit) for mbit in (0.5, 1, 21, 22, 23)),
+        *(("exhirom", mbit) for mbit in (36, 44, 45, 46, 47, 56, 64)),
+        ("lorom", 9),
+    ],
+)
+def test_what_ucon64_damages_or_refuses_loses_nothing(layout, mbit):
+    assert_round_trips(layout, mbit)
+
+
+FORMS = {
+    "plain": HIROM,
+    "swc": swc_header(len(HIROM)) + HIROM,
+    "fig": b"\x80\x01\0\x80\xdd\x82".ljust(512, b"\0") + HIROM,
+    "blank": bytes(512) + HIROM,
+    "ufo, interleaved": (bytes(8) + b"SUPERUFO").ljust(512, b"\0") + halves(HIROM),
+    "interleaved": IMAGE[512:],
+    "swc, interleaved": swc_header(len(HIROM)) + halves(HIROM),
+    "game doctor, interleaved": IMAGE,
+    "game doctor": IMAGE[:512] + HIROM,
+    "zip": zipped({"readme.txt": b"hello" * 9000, "roms/game.smc": HIROM}),
+    "zip, game doctor, interleaved, split": zipped(PARTS),
+}
+
+
+@pytest.mark.parametrize("container", FORMS)
+def test_sources_are_known_by_content(container):
+    rom = load(FORMS[container], "no extension")
+    assert (rom.container, rom.checksum_ok) == (container, True)
+    assert read_at(rom.plain) == HIROM
+    assert read_at(rom.doctor_image) == IMAGE
+
+
+@pytest.mark.parametrize("files", [PARTS, SWC, {n.lower(): data for n, data in PARTS.items()}])
+def test_a_set_is_one_rom_and_any_missing_part_is_named(files):
+    first, *later = files
+    assert read_at(load(files[first], first, files).plain) == HIROM
+    for name in later:
+        with pytest.raises(LaterPart):
+            load(files[name], name, files)
+    for missing in files:
+        left = {name: data for name, data in files.items() if name != missing}
+        rom = load(left[min(left)], min(left), left)
+        assert missing in warnings(rom)[0]
+        with pytest.raises(Corrupt):
+            read_at(rom.plain)
+
+
+def test_whole_roms_with_names_like_parts_stay_apart():
+    for files in ({"a.1": HIROM, "a.2": HIROM}, {"SF24TESA.078": IMAGE, "SF24TESB.078": IMAGE}):
+        for name, data in files.items():
+            assert load(data, name, files).part_count == 1
+
+
+@pytest.mark.parametrize(
+    "data",
+    [HIROM[: 16 * MBIT], HIROM[:-100], IMAGE[: -4 * MBIT], IMAGE[:-1], IMAGE[:600], IMAGE[:99]],
+    ids=len,
+)
+def test_a_truncated_rom_warns_and_builds_nothing(data):
+    rom = load(data)
+    assert "truncated" in warnings(rom)[0] or "cut off" in warnings(rom)[0]
+    with pytest.raises(Corrupt):
+        read_at(rom.doctor_image)
+
+
+def test_homebrew_is_a_rom_too():
+    data = bytearray(make_rom("lorom", 0.5, 0))
+    data[0x7FD7], data[0x7FDC:0x7FE0] = 9, bytes(4)
+    rom = load(bytes(data[:40000]), "demo")
+    assert not rom.checksum_ok
+    assert read_at(rom.doctor_image)[512:] == data[:40000].ljust(0x10000, b"\0")
+
+
+def test_other_files_are_no_roms():
+    noise = random.Random(0).randbytes(300_000)
+    others = [noise[n : n + 0x20000] for n in range(2000)]
+    for data in [*others, b"", bytes(MBIT), b"\xff" * MBIT, "é日本 ".encode() * 20000]:
+        with pytest.raises(NotARom):
+            load(data, "file.bin")
+
+
+def test_bad_zips():
+    with pytest.raises(TooLarge):
+        load(zipped({"bomb.sfc": bytes(33 << 20)}))
+    with pytest.raises(BadContent, match="2 ROMs"):
+        load(zipped({"a.sfc": HIROM, "b.sfc": HIROM}))
+    with pytest.raises(BadContent, match="deflate"):
+        load(zipped({"a.sfc": bytes(MBIT)}, zipfile.ZIP_BZIP2))
+    with pytest.raises(Corrupt):
+        load(FORMS["zip"][:-50])
+
+
+def test_a_view_reads_no_more_than_it_is_asked_for():
+    class Counted(Literal):
+        total = 0
+
+        def read(self, offset, size):
+            self.total += size
+            return super().read(offset, size)
+
+    image = load_rom("a.sfc", source := Counted(HIROM)).doctor_image
+    assert source.total < 1024
+    source.total = 0
+    assert image.read(0x17F000, 4096) == IMAGE[0x17F000:0x180000]
+    assert source.total == 4096
+
+
+def test_the_two_retail_exhiroms_get_their_own_sram_map():
+    data = bytearray(make_rom("exhirom", 48, 64))
+    data[0x40FFB0:0x40FFB6] = b"AFATVJ"
+    header = load(bytes(data)).doctor_header.build()
+    assert header[0x11:0x2B].hex() == "2021202120214040" + "24252627" * 2 + "2223404028292a2b000f"
+
+
+@pytest.mark.parametrize(
+    ("name", "stem"), [("a b.sfc", "SF24A_B"), ("x.smc", "SF24X__"), ("星*.sfc", "SF24___")]
+)
+def test_names_fit_a_floppy(name, stem):
+    assert load(HIROM, name).doctor_name == stem

@@ -1,0 +1,41 @@
+from hashlib import sha256
+
+import pytest
+
+from retrofs_drivers.snes.diagnosis import warnings
+from retrofs_drivers.snes.extents import read_at
+from tests.support.make_rom import make_rom
+from tests.support.roms import from_bus, load
+from tests.support.shared import needs_shared, snes_vectors
+
+pytestmark = needs_shared
+
+
+def digest(data):
+    return sha256(data).hexdigest()
+
+
+@pytest.mark.parametrize("number", range(82))
+def test_vector(number):
+    vector = snes_vectors()["vectors"][number]
+    plain = make_rom(**vector["args"])
+    assert digest(plain) == vector["plain_sha256"]
+    rom = load(plain)
+    image = read_at(rom.doctor_image)
+    header = bytes.fromhex(vector.get("gd3_header_hex_2_2_2", vector["gd3_header_hex"]))
+    assert image[:512] == header.ljust(512, b"\0")
+    assert digest(image[512:]) == vector["gd3_body_sha256"]
+    assert rom.doctor_name == vector["gd3_name"].upper()
+    assert rom.checksum_ok
+    assert warnings(rom) == []
+    assert from_bus(rom.bus.read, vector["args"]["layout"], len(plain)) == plain
+    parts = {f"{stem}.078": read_at(part) for stem, part in rom.parts.items()}
+    if "parts" in vector:
+        expected = [(part["name"], part["sha256"]) for part in vector["parts"]]
+        assert [(name, digest(data)) for name, data in parts.items()] == expected
+    first = next(iter(parts))
+    for back in (load(image, vector["gd3_name"]), load(parts[first], first, parts)):
+        assert digest(read_at(back.plain)) == vector.get("padded_plain_sha256", digest(plain))
+        assert read_at(back.doctor_image) == image
+        assert back.doctor_name == rom.doctor_name
+        assert warnings(back) == []

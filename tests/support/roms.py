@@ -1,0 +1,52 @@
+"""Copier files built without the code under test, and a SNES's view of its cartridge."""
+
+import io
+import zipfile
+
+from retrofs_drivers.snes.extents import Literal
+from retrofs_drivers.snes.sources import load_rom
+
+BLOCK, MBIT = 0x8000, 0x20000
+
+
+def load(data, name="test.sfc", others=()):
+    files = {name: Literal(data) for name, data in dict(others).items()}
+    return load_rom(name, Literal(data), files.get)
+
+
+def halves(rom):
+    """The ordinary interleave."""
+    blocks = [rom[at : at + BLOCK] for at in range(0, len(rom), BLOCK)]
+    return b"".join(blocks[1::2] + blocks[::2])
+
+
+def swc_header(size, more=False):
+    head = (size // 8192).to_bytes(2, "little") + bytes([0x40 * more]) + bytes(5) + b"\xaa\xbb\x04"
+    return head.ljust(512, b"\0")
+
+
+def zipped(members, method=zipfile.ZIP_DEFLATED):
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w", method, compresslevel=1) as archive:
+        for name, data in members.items():
+            archive.writestr(zipfile.ZipInfo(name), data, method)
+    return out.getvalue()
+
+
+def from_bus(read, layout, size):
+    """The ROM, fetched from where the console looks for it."""
+    if layout == "lorom":
+        return b"".join(read(0x808000 + (n << 16), BLOCK) for n in range(size // BLOCK))
+    return read(0xC00000, min(size, 32 * MBIT)) + read(0x400000, max(size - 32 * MBIT, 0))
+
+
+def through_header(header, units):
+    """A `read` for `from_bus`, over DRAM units as a Game Doctor header maps them."""
+
+    def block(half):
+        bank, high = half >> 1, half & 1
+        entry = header[0x11 + (bank >> 4) if high else 0x21 + (bank >> 4) % 4 + 4 * (bank >> 7)]
+        unit, chunk = divmod(entry - 0x20, 2)
+        return units[unit][(16 * chunk + bank % 16) * BLOCK :][:BLOCK]
+
+    return lambda at, size: b"".join(map(block, range(at // BLOCK, (at + size) // BLOCK)))

@@ -18,7 +18,9 @@ def append(file, rescued=None, meanwhile=lambda: None):
         meanwhile()
         return old + b"+"
 
-    atomic.update_file(str(file), change, limit=99, rescue=(rescued if rescued is not None else []).append)
+    atomic.update_file(
+        str(file), change, limit=99, rescue=(rescued if rescued is not None else []).append
+    )
 
 
 def test_mode_and_symlink_stay(file):

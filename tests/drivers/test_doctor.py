@@ -1,7 +1,6 @@
 import random
 import struct
 import tomllib
-from hashlib import sha256
 
 import pytest
 
@@ -14,7 +13,7 @@ from retrofs_drivers.parport import Port
 from retrofs_drivers.snes import slots
 from tests.support.make_rom import make_rom
 from tests.support.roms import from_bus, load, through_header
-from tests.support.shared import needs_shared, snes_vectors
+from tests.support.shared import assert_parts_match, needs_shared, snes_vectors
 
 SRAM = random.Random(2).randbytes(0x8000)
 
@@ -42,12 +41,7 @@ def send_and_check(sim, doctor, **arguments):
 def test_the_copier_receives_each_vectors_parts(sim, doctor, number):
     vector = [vector for vector in snes_vectors()["vectors"] if "parts" in vector][number]
     send_and_check(sim, doctor, **vector["args"])
-    files = list(sim.files.items())
-    if "gd3_header_hex_2_2_2" in vector:  # the parts were recorded with the older header
-        assert files[0][1].hex().startswith(vector["gd3_header_hex_2_2_2"])
-        files[0] = files[0][0], bytes.fromhex(vector["gd3_header_hex"]) + files[0][1][0x2B:]
-    received = [(f"{name}.078", sha256(data).hexdigest()) for name, data in files]
-    assert received == [(part["name"], part["sha256"]) for part in vector["parts"]]
+    assert_parts_match(vector, {f"{name}.078": data for name, data in sim.files.items()})
 
 
 @pytest.mark.parametrize(("layout", "mbit"), [("lorom", 0.25), ("lorom", 0.75), ("hirom", 3)])
@@ -63,11 +57,17 @@ def test_the_slot_table(sim, doctor):
     assert slots.is_settings_dump(bytes(dump))
     document = tomllib.loads(slots.render(bytes(dump)))
     first, second, third = document["slot"][:3]
-    assert (first["game"], first["file"], first["sum_ok"]) == ("SYNTHETIC TEST ROM", "SF2TESXA", True)
+    assert (first["game"], first["file"], first["sum_ok"]) == (
+        "SYNTHETIC TEST ROM",
+        "SF2TESXA",
+        True,
+    )
     assert (first["sram_kbit"], first["map"]["C0L"]) == (16, "dram 2")
     assert (second["valid"], second["sum_ok"], second["dram_page"]) == (True, False, 32)
     assert (len(document["slot"]), third["valid"]) == (16, False)
-    assert [document["cpu"][name] for name in "axysd"] == [f"0x{n:04X}" for n in (0xBEEF, 2, 3, 4, 5)]
+    assert [document["cpu"][name] for name in "axysd"] == [
+        f"0x{n:04X}" for n in (0xBEEF, 2, 3, 4, 5)
+    ]
     assert document["rom"]["layout"] == "hirom"
     assert not slots.is_settings_dump(bytes(4096))
     assert not slots.is_settings_dump(SRAM[:4096])

@@ -60,7 +60,9 @@ def private_network():
     libc = ctypes.CDLL(None, use_errno=True)
     with open("/proc/thread-self/ns/net", "rb") as original:
         if libc.unshare(_CLONE_NEWNET):
-            raise NoNamespace(f"no network namespace can be made: {os.strerror(ctypes.get_errno())}")
+            raise NoNamespace(
+                f"no network namespace can be made: {os.strerror(ctypes.get_errno())}"
+            )
         try:
             subprocess.run(["ip", "link", "set", "lo", "up"], check=True, timeout=10)
             # pcsxr cannot bind over a connection in TIME_WAIT, and does not say so.

@@ -33,10 +33,11 @@ def zipped(members, method=zipfile.ZIP_DEFLATED):
     return out.getvalue()
 
 
-def from_bus(read, layout, size):
-    """The ROM, fetched from where the console looks for it."""
+def from_bus(read, layout, size, dsp=False):
+    """The ROM, fetched from where the console looks for it. A DSP takes banks Bx for itself."""
     if layout == "lorom":
-        return b"".join(read(0x808000 + (n << 16), BLOCK) for n in range(size // BLOCK))
+        banks = (bank + 0x40 * (dsp and bank >> 4 == 0xB) for bank in range(0x80, 0x100))
+        return b"".join(read(bank << 16 | 0x8000, BLOCK) for bank in banks)[:size]
     return read(0xC00000, min(size, 32 * MBIT)) + read(0x400000, max(size - 32 * MBIT, 0))
 
 
@@ -47,6 +48,6 @@ def through_header(header, units):
         bank, high = half >> 1, half & 1
         entry = header[0x11 + (bank >> 4) if high else 0x21 + (bank >> 4) % 4 + 4 * (bank >> 7)]
         unit, chunk = divmod(entry - 0x20, 2)
-        return units[unit][(16 * chunk + bank % 16) * BLOCK :][:BLOCK]
+        return b"".join(units[unit : unit + 1])[(16 * chunk + bank % 16) * BLOCK :][:BLOCK]
 
     return lambda at, size: b"".join(map(block, range(at // BLOCK, (at + size) // BLOCK)))

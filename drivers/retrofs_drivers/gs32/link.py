@@ -127,9 +127,8 @@ class Link:
         self.latch.set()
         self.swap(bytes([command]) + arguments)
         self.stream(data)
-        self.latch.clear()
-        self.outstanding = 1
         reply = self.receive(1, self.card_wait(blocks))
+        self.latch.clear()  # no sooner: a loose cable's floating lines acknowledge one nibble
         log.debug("gs32: the card answered %s", reply.hex())  # nobody knows what it means
 
     def drain(self, size: int) -> bool:

@@ -10,6 +10,7 @@ from retrofs_drivers.snes.rom import Rom
 from retrofs_drivers.snes.romheader import Layout
 
 _COPIER_SRAM = 256  # Kbit
+_DSP_SEGMENTS = ("30H", "B0H")
 _ON_A_CARTRIDGE = ("DSP", "Seta DSP", "S-RTC")  # reached in a cartridge plugged into the copier
 
 
@@ -48,6 +49,8 @@ def _map(rom: Rom) -> Iterator[str]:
         for half in bus.places(rom.found.layout, block)
         if (loaded := halves[half]) is None or order[loaded] != block
     }
+    if _has_lorom_dsp(rom):  # there the game expects its DSP
+        wrong -= {segment for segment in _DSP_SEGMENTS if rom.doctor_header[segment] == CARTRIDGE}
     if wrong:
         yield f"the map does not give this ROM back in {', '.join(sorted(wrong))}"
 
@@ -66,13 +69,13 @@ def _sram(rom: Rom) -> Iterator[str]:
         yield f"the header gives {given} Kbit of SRAM; a game that checks for its {needed} stops"
 
 
+def _has_lorom_dsp(rom: Rom) -> bool:
+    """A HiROM's DSP is passed through without being asked."""
+    return rom.found.layout is Layout.LOROM and "DSP" in (rom.found.header.coprocessor or "")
+
+
 def _dsp(rom: Rom) -> Iterator[str]:
-    header, has_dsp = rom.doctor_header, "DSP" in (rom.found.header.coprocessor or "")
-    if (
-        has_dsp
-        and rom.found.layout is Layout.LOROM
-        and {header["30H"], header["B0H"]} != {CARTRIDGE}
-    ):
+    if _has_lorom_dsp(rom) and any(rom.doctor_header[at] != CARTRIDGE for at in _DSP_SEGMENTS):
         yield 'the game\'s DSP needs pass-through: set 30H and B0H to "cartridge"'
 
 

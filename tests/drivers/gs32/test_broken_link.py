@@ -6,7 +6,9 @@ import pytest
 
 from retrofs_drivers.errors import Offline
 from retrofs_drivers.gs32.console import Mode
+from retrofs_drivers.gs32.gameshark import GameShark
 from retrofs_drivers.memcard.save import Ref, Save
+from retrofs_drivers.parport import Port
 from retrofs_drivers.psx.codes import Code
 from tests.support.cards import data_of
 
@@ -52,9 +54,9 @@ def phases(sim, run):
 
 
 def traced(rig, prepare, action, **options):
-    sim, shark = rig(**options)
+    sim, _ = rig(**options)
     prepare(sim)
-    return phases(sim, lambda: action(type(shark)(type(shark.link._port).wired_to(sim))))
+    return phases(sim, lambda: action(GameShark(Port.wired_to(sim))))
 
 
 @pytest.mark.parametrize("name", IN_GAME)

@@ -49,7 +49,9 @@ def test_a_pause_is_one_moment_and_always_ends(rig):
     assert not sim.frozen
 
 
-@pytest.mark.parametrize("address", [0, 0x8000_FFFF, 0x801F_FFFF, 0x9F00_0000, 0x9F04_0160, 0x9FC0_0000])
+@pytest.mark.parametrize(
+    "address", [0, 0x8000_FFFF, 0x801F_FFFF, 0x9F00_0000, 0x9F04_0160, 0x9FC0_0000]
+)
 def test_dangerous_writes_never_reach_the_wire(rig, address):
     sim, shark = rig(game=True)
     with pytest.raises(Forbidden):

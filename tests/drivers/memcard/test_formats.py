@@ -62,7 +62,15 @@ def test_mcx_is_hashed_and_encrypted():
 
 def test_psv_layout_and_file_name():
     file = psv.pack(SAVE)
-    assert struct.unpack_from("<5I16x2I", file, 0x38) == (0x14, 1, 16384, 0x84, 0x200, 16384, 0x9003)
+    assert struct.unpack_from("<5I16x2I", file, 0x38) == (
+        0x14,
+        1,
+        16384,
+        0x84,
+        0x200,
+        16384,
+        0x9003,
+    )
     assert psv.file_stem(SAVE.name) == b"BASLUS-009584753322D37"
 
 

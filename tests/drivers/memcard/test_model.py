@@ -19,7 +19,9 @@ from retrofs_drivers.memcard.save import Ref, Save
 from tests.support.cards import BLOCK, bios, blank, data_of
 
 NAMES = st.sampled_from(["A", "B", "C", "D", "E", "x" * 20, "a/\xff"])
-SAVES = st.dictionaries(NAMES, st.tuples(st.integers(1, 6), st.integers(0, 3)), min_size=1, max_size=3)
+SAVES = st.dictionaries(
+    NAMES, st.tuples(st.integers(1, 6), st.integers(0, 3)), min_size=1, max_size=3
+)
 
 
 def ref(name):

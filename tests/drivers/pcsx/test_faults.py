@@ -57,7 +57,10 @@ def run(port, action):
 
 
 def test_a_dump_that_is_cut_short_is_fetched_in_pieces_under_a_pause():
-    with scripted(lambda _, size: b"230 %08X\r\nxx" % size if size > 20000 else None) as (port, heard):
+    with scripted(lambda _, size: b"230 %08X\r\nxx" % size if size > 20000 else None) as (
+        port,
+        heard,
+    ):
         assert run(port, lambda pcsx: pcsx.read(RAM, 40000)) == bytes(40000)
     assert heard == ["130", "103", "390", "130", "130", "130", "391"]
 

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,7 +16,7 @@ STREAM = b"000 hi\r\n030 1@80010000\r\n230 00000007@80000000\r\n200 x\r\n513 no\
 @given(st.lists(st.integers(0, len(STREAM))))
 def test_replies_are_the_same_however_the_bytes_arrive(cuts):
     parser, cuts = Parser(), [0, *sorted(cuts), len(STREAM)]
-    pieces = (STREAM[a:b] for a, b in zip(cuts, cuts[1:], strict=False))  # noqa: RUF007
+    pieces = (STREAM[a:b] for a, b in pairwise(cuts))
     assert [reply for piece in pieces for reply in parser.feed(piece)] == [
         Reply(0x000, "hi"),
         Reply(0x030, "1@80010000"),
@@ -61,7 +63,8 @@ def test_breakpoint_addresses_are_those_that_the_emulator_matches():
 
 
 @pytest.mark.parametrize(
-    "line", ["exec 80010002", "read2 80010001", "write4 80200000", "write1 1F800000", "jump 0", "exec"]
+    "line",
+    ["exec 80010002", "read2 80010001", "write4 80200000", "write1 1F800000", "jump 0", "exec"],
 )
 def test_bad_breakpoints(line):
     with pytest.raises(BadContent, match="line 1"):

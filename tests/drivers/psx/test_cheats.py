@@ -27,7 +27,10 @@ def parse(text):
         "\ufeffD00A2340 000F\n\u200b80012342   0009",
         "Café\nD00A2340 000F\n80012342 0009".encode("cp1252"),
         "無限\nD00A2340 000F\n80012342 0009".encode("cp932"),
-        *("D00A2340 000F\r\n80012342 0009\r\n".encode(e) for e in ("utf-16", "utf-16-le", "utf-32")),
+        *(
+            "D00A2340 000F\r\n80012342 0009\r\n".encode(e)
+            for e in ("utf-16", "utf-16-le", "utf-32")
+        ),
         codecs.BOM_UTF16_BE + "D00A2340 000F\n80012342 0009".encode("utf-16-be"),
     ],
 )
@@ -50,7 +53,9 @@ def test_a_mistyped_code_is_never_taken_for_a_name(line):
     assert line in str(caught.value)
 
 
-@pytest.mark.parametrize("text", ["hello", "80010000 0001\nnot a code", b"\0\1\2\3" * 9, "cheats = 0"])
+@pytest.mark.parametrize(
+    "text", ["hello", "80010000 0001\nnot a code", b"\0\1\2\3" * 9, "cheats = 0"]
+)
 def test_what_is_no_list_does_not_empty_the_table(text):
     with pytest.raises(BadContent):
         parse(text)

@@ -6,7 +6,7 @@ from retrofs_drivers.snes.diagnosis import warnings
 from retrofs_drivers.snes.extents import read_at
 from tests.support.make_rom import make_rom
 from tests.support.roms import from_bus, load
-from tests.support.shared import needs_shared, snes_vectors
+from tests.support.shared import assert_parts_match, needs_shared, snes_vectors
 
 pytestmark = needs_shared
 
@@ -28,11 +28,11 @@ def test_vector(number):
     assert rom.doctor_name == vector["gd3_name"].upper()
     assert rom.checksum_ok
     assert warnings(rom) == []
-    assert from_bus(rom.bus.read, vector["args"]["layout"], len(plain)) == plain
+    layout, dsp = vector["args"]["layout"], vector["args"]["dsp"]
+    assert from_bus(rom.bus.read, layout, len(plain), dsp) == plain
     parts = {f"{stem}.078": read_at(part) for stem, part in rom.parts.items()}
     if "parts" in vector:
-        expected = [(part["name"], part["sha256"]) for part in vector["parts"]]
-        assert [(name, digest(data)) for name, data in parts.items()] == expected
+        assert_parts_match(vector, parts)
     first = next(iter(parts))
     for back in (load(image, vector["gd3_name"]), load(parts[first], first, parts)):
         assert digest(read_at(back.plain)) == vector.get("padded_plain_sha256", digest(plain))

@@ -1,0 +1,199 @@
+"""What must work alike on an image and on a GameShark's card."""
+
+import json
+import os
+import shutil
+
+import pytest
+
+from tests.support.cards import BLOCK, card_with, data_of, mcs_of
+from tests.support.mounts import fails_with, wait_for
+from tests.support.terminal import type_into
+
+A, B, C = data_of("A"), data_of("B", 2), data_of("C", 3)
+
+
+@pytest.fixture(params=["image", "gameshark"])
+def m(request, mount, source, tmp_path, monkeypatch):
+    """A mount with the cards $ONE and $TWO, and the files A, B and C in $HOST."""
+    (source / "one.mcr").write_bytes(card_with({}))
+    (source / "two.mcr").write_bytes(card_with({}))
+    mounted = mount("--cards", source, "--gs32", "sim")
+    mounted.one = mounted / ("cards/one.mcr" if request.param == "image" else "gs32/card1")
+    mounted.two, mounted.host = mounted / "cards/two.mcr", tmp_path / "host"
+    mounted.host.mkdir()
+    for name, data in {"A": A, "B": B, "C": C}.items():
+        (mounted.host / name).write_bytes(data)
+    for name in ("one", "two", "host"):
+        monkeypatch.setenv(name.upper(), str(getattr(mounted, name)))
+    return mounted
+
+
+def saves(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_cp_overwrite_rm_and_undo(m):
+    m.sh("cp $HOST/A $HOST/B $ONE/")
+    assert (saves(m.one), m.trash) == ({"A": A, "B": B}, {})
+    m.sh("cp $HOST/C $ONE/A; rm $ONE/B")
+    assert saves(m.one) == {"A": C}
+    assert list(m.trash.values()) == [mcs_of("A", A), mcs_of("B", B)]
+    m.sh("cp trash/* $ONE/")
+    assert saves(m.one) == {"A": A, "B": B}
+
+
+def test_mv_within_between_into_and_out_of_cards(m):
+    m.sh("mv $HOST/A $HOST/B $ONE/; mv $ONE/A $ONE/D; mv $ONE/B $TWO/E")
+    assert (saves(m.one), saves(m.two)) == ({"D": A}, {"E": B})
+    m.sh("mv $TWO/E $ONE/D; mv $ONE/D $HOST/")
+    assert (saves(m.one), saves(m.two), saves(m.host)) == ({}, {}, {"C": C, "D": B})
+    assert mcs_of("D", A) in m.trash.values()
+
+
+def test_rsync_both_ways_sees_a_change_of_the_same_size(m, tmp_path):
+    m.sh(f"rsync -a --delete $HOST/ $ONE/; rsync -a --delete $ONE/ {tmp_path}/backup/")
+    before = (m.one / "A").stat().st_mtime
+    (m.one / "A").write_bytes(changed := data_of("A", seed=1))
+    assert abs((m.one / "A").stat().st_mtime - before) >= 1
+    m.sh(f"rm $ONE/B; rsync -a --delete $ONE/ {tmp_path}/backup/")
+    assert saves(tmp_path / "backup") == {"A": changed, "C": C}
+    m.sh(f"cp $HOST/A $HOST/B $ONE/; rsync -a --delete {tmp_path}/backup/ $ONE/")
+    assert saves(m.one) == {"A": changed, "C": C}
+    assert ">f" not in m.sh(f"rsync -ai {tmp_path}/backup/ $ONE/")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "cp -a $HOST/*.mcs $ONE/",
+        "mv $HOST/*.mcs $ONE/",
+        "rsync -a $HOST/*.mcs $ONE/",
+        "cat $HOST/*.mcs > $ONE/x.mcs",
+        "cp $HOST/*.mcs $ONE/x.mcs.part; mv $ONE/x.mcs.part $ONE/x.mcs",
+    ],
+)
+def test_a_wrapped_save_lands_under_its_inner_name(m, command):
+    (m.host / "a file name of far over twenty bytes.mcs").write_bytes(mcs_of("INNER", B))
+    m.sh(command)
+    assert saves(m.one) == {"INNER": B}
+
+
+def test_as_file_managers_copy(m):
+    (m.host / "x.mcs").write_bytes(mcs_of("INNER", B))
+    assert shutil.disk_usage(m.one).free > 15 * BLOCK
+    for _ in range(2):
+        shutil.copyfile(m.host / "x.mcs", m.one / "x.mcs")
+        os.chmod(m.one / "x.mcs", 0o600)
+    assert not (m.one / "x.mcs").exists()
+    with (m.one / ".goutputstream-AB12").open("wb", buffering=0) as file:
+        file.write(A)
+        os.fsync(file.fileno())
+        os.rename(m.one / ".goutputstream-AB12", m.one / "NEW")
+    assert saves(m.one) == {"INNER": B, "NEW": A}
+
+
+def test_a_whole_card_adds_all_its_saves_or_none(m):
+    (m.host / "fits").write_bytes(card_with({"A": A, "B": B}))
+    (m.host / "big").write_bytes(card_with({"X": A, "Y": data_of("Y", 12)}))
+    m.sh("cp $HOST/fits $ONE/")
+    m.refuses("mv $HOST/big $ONE/", "ENOSPC")
+    assert saves(m.one) == {"A": A, "B": B}
+    assert (m.host / "big").exists()
+    assert mcs_of("X", A) in m.trash.values()
+
+
+def test_close_tells_the_truth(m):
+    m.sh("cp $HOST/A $ONE/; echo junk > $HOST/junk")
+    m.refuses("cp $HOST/junk $ONE/A", "EINVAL")
+    m.refuses("mv $HOST/junk $ONE/", "EINVAL")
+    m.refuses("rsync -a $HOST/junk $ONE/", "EINVAL")
+    m.refuses("cp $HOST/B $ONE/123456789012345678901", "ENAMETOOLONG")
+    m.refuses("mv $ONE/A $ONE/123456789012345678901", "ENAMETOOLONG")
+    m.refuses("mkdir $ONE/folder", "EACCES")
+    m.sh(": > $ONE/A; touch $ONE/EMPTY")
+    wait_for(lambda: m.log.count("an empty file is not a save") == 2)
+    assert saves(m.one) == {"A": A}
+    assert set(m.trash.values()) == {b"junk\n", B}
+    assert "is 21 bytes long" in m.log
+
+
+def test_an_error_from_fsync_is_repeated_by_close(m):
+    fd = os.open(m.one / "X", os.O_WRONLY | os.O_CREAT)
+    os.write(fd, b"junk")
+    for call in (os.fsync, os.close):
+        with fails_with("EINVAL"):
+            call(fd)
+    assert len(m.trash) == 1
+
+
+def test_editing_a_save_in_place(m):
+    m.sh("cp $HOST/A $ONE/; printf Z | dd of=$ONE/A bs=1 seek=600 conv=notrunc")
+    type_into(["hexedit", "A"], [b"\r", b"300\r", b"5a", b"\x18", b"y"], m.one, b"00000000")
+    assert saves(m.one) == {"A": A[:600] + b"Z" + A[601:768] + b"Z" + A[769:]}
+
+
+def test_odd_names_survive_a_backup(m):
+    names = {"a/b:c%": "a%2Fb%3Ac%25", ".x ": "%2Ex%20", "\xff\n~": "%FF%0A%7E", "..": "%2E%2E"}
+    (m.host / "odd").write_bytes(card_with(dict.fromkeys(names, A)))
+    m.sh("cp $HOST/odd $ONE/; rsync -a $ONE/ $HOST/backup/; rsync -a $HOST/backup/ $TWO/")
+    assert saves(m.two) == dict.fromkeys(names.values(), A)
+    index = json.loads((m / "cards/two.mcr.export/index.json").read_text())
+    assert {save["name"] for save in index["saves"]} == set(names)
+
+
+def test_every_export_comes_back_as_the_same_saves(m, source):
+    m.sh("cp $HOST/A $ONE/BASLUS-00958GS2-7; cp $HOST/B $ONE/")
+    expected, export = saves(m.one), m.one.with_name(f"{m.one.name}.export")
+    assert m.sh("ls $ONE.export/psv").split() == ["B.PSV", "BASLUS-009584753322D37.PSV"]
+    for pattern in ("mcs/*", "psx/*", "psv/*", "card.mcr", "card.gme", "card.vgs", "card.vmp"):
+        m.sh(f"cp $ONE.export/{pattern} $TWO/")
+        assert saves(m.two) == expected
+        m.sh("rm $TWO/*")
+    shutil.copyfile(export / "card.vmp", source / "copy")
+    assert saves(m / "cards/copy") == expected
+    for path in filter(os.path.isfile, export.rglob("*")):
+        assert path.stat().st_size == len(path.read_bytes()) > 0
+    index = json.loads((export / "index.json").read_text())
+    first = index["saves"][0]
+    assert (first["title"], first["product_code"], first["region"]) == (
+        "Test",
+        "SLUS-00958",
+        "America",
+    )
+    assert (index["free_blocks"], index["damage"]) == (12, [])
+    assert "12 of 15 blocks free" in (export / "index.txt").read_text()
+    assert (export / "icons/B.png").read_bytes().startswith(b"\x89PNG")
+    for command in (
+        "cp $HOST/A $ONE.export/",
+        "rm $ONE.export/card.mcr",
+        ": > $ONE.export/card.mcr",
+    ):
+        m.refuses(command, "EACCES")
+
+
+def test_format_keeps_the_saves(m):
+    m.sh("cp $HOST/A $HOST/B $ONE/; echo format $(basename $ONE) > $ONE/../ctl")
+    assert saves(m.one) == {}
+    assert list(m.trash.values()) == [mcs_of("A", A), mcs_of("B", B)]
+
+
+def test_scratch_files_go_to_the_trash_at_unmount(m, state_home):
+    m.sh("cp $HOST/A $ONE/A.part; cp $HOST/B $ONE/.A.swp; cp $HOST/C $ONE/.gone; rm $ONE/.gone")
+    assert m.ls(m.one) == [".A.swp", "A.part"]
+    m.stop()
+    assert [path.read_bytes() for path in state_home.glob("retrofs/trash/v1/*/*")] == [A]
+
+
+def test_without_a_trash_nothing_is_destroyed(m, state_home):
+    m.sh("cp $HOST/A $ONE/")
+    (state_home / "retrofs").mkdir(parents=True, exist_ok=True)
+    (state_home / "retrofs/trash").write_text("in the way")
+    for command in (
+        "rm -f $ONE/A",
+        "cp $HOST/B $ONE/A",
+        "echo format $(basename $ONE) > $ONE/../ctl",
+    ):
+        assert m.run(command).returncode
+    assert saves(m.one) == {"A": A}
+    assert "cannot take a copy" in m.log

@@ -1,0 +1,116 @@
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from retrofs.commands.mountpoint import is_mounted
+from tests.support.cards import card_with, data_of
+from tests.support.mounts import RETROFS, retrofs
+from tests.support.terminal import type_into
+
+
+def test_mount_returns_once_the_tree_answers_and_umount_once_it_is_gone(tmp_path, state_home):
+    point = tmp_path / "new folder/mnt"
+    assert retrofs("mount", point, "--gs32", "sim", "-vv").returncode == 0
+    try:
+        assert sorted(os.listdir(point)) == ["gs32", "log", "trash"]
+        assert "already mounted" in retrofs("mount", point, "--gs32", "sim").stderr
+        (point / "gs32/card1/.left").write_text("over")
+        busy = os.open(point / "log", os.O_RDONLY)
+    finally:
+        assert retrofs("umount", point).returncode == 0
+    with pytest.raises(OSError, match="not connected"):
+        os.close(busy)
+    assert not is_mounted(str(point))
+    assert [path.read_text() for path in state_home.glob("retrofs/trash/v1/*/*")] == ["over"]
+    assert "unmounted" in (state_home / "retrofs/debug.log").read_text()
+    assert "not a retrofs mount" in retrofs("umount", point).stderr
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, "fusermount3"])
+def test_a_clean_end(mount, how):
+    m = mount("--gs32", "sim")
+    if how == "fusermount3":
+        subprocess.run([how, "-u", m.path], check=True, timeout=10)
+    else:
+        m.server.send_signal(how)
+    assert m.server.wait(20) == 0
+    assert not is_mounted(str(m.path))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("", "nothing to mount"),
+        ("--gs32 /dev/parport99", "no such port"),
+        ("--doctor file", "not a parallel port"),
+        ("--gs32 file --doctor link", "cannot share"),
+        ("--cards missing", "No such file"),
+        ("--roms fifo", "neither a file nor a folder"),
+        ("--cards .", "inside its own source"),
+        ("--pcsx host:port", "[HOST:]PORT"),
+    ],
+)
+def test_a_mount_that_cannot_be_says_why_in_one_line(tmp_path, options, cause):
+    (tmp_path / "file").touch()
+    (tmp_path / "link").symlink_to("file")
+    os.mkfifo(tmp_path / "fifo")
+    result = retrofs("mount", "mnt", *options.split(), cwd=tmp_path)
+    assert result.returncode == 1
+    [line] = result.stderr.splitlines()
+    assert cause in line
+    assert not (tmp_path / "mnt").exists()
+
+
+def test_read_only(mount, source):
+    (source / "c").write_bytes(card := card_with({"A": data_of("A")}))
+    m = mount("--cards", source, "--gs32", "sim", "--read-only")
+    changes = (
+        "rm cards/c/A",
+        "mv cards/c/A cards/c/B",
+        "cp cards/c/A gs32/card1/",
+        "mkdir cards/n.mcr",
+    )
+    for command in (*changes, ": > cards/c/A", "echo format c > cards/ctl", "touch cards/c/A"):
+        m.refuses(command, "EROFS")
+    assert (source / "c").read_bytes() == card
+    assert "read-only" in m.log
+
+
+def test_the_mount_is_private(mount):
+    m = mount("--gs32", "sim")
+    [line] = [line for line in Path("/proc/mounts").read_text().splitlines() if str(m.path) in line]
+    assert f"user_id={os.getuid()}" in line
+    assert "allow_other" not in line
+
+
+def test_a_fault_in_a_request_is_eio_and_the_mount_lives(mount):
+    broken = (
+        "import retrofs.cli, retrofs.trees.trash as t; t.TrashDirectory.entries = lambda _: 1 / 0;"
+        "retrofs.cli.main()"
+    )
+    m = mount("--gs32", "sim", launcher=[sys.executable, "-c", broken])
+    m.refuses("ls trash", "EIO")
+    assert "ZeroDivisionError" in m.log
+    m.stop()
+    assert "Traceback" in m.stderr.read_text()
+    m.stderr.write_text("")
+
+
+def test_the_demo_opens_a_shell_on_a_terminal_and_unmounts(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    shown = type_into([*RETROFS, "demo"], [b"echo $((6*7)) $(ls); exit\n"], tmp_path, b"Your turn")
+    assert b"42 cards doctor gs32 log snes trash" in shown
+    assert os.listdir(tmp_path) == []
+
+
+def test_check_and_its_self_tests():
+    result = retrofs("check", "--gs32", "sim", "--doctor", "sim")
+    assert result.returncode == 0
+    assert all(
+        words in result.stdout for words in ("FUSE is ready", "card 2: 0 saves", "32768 bytes")
+    )
+    assert retrofs("check", "--gs32", "/dev/parport99").returncode == 1

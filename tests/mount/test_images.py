@@ -1,0 +1,253 @@
+import json
+import os
+import subprocess
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from hashlib import sha256
+
+import pytest
+
+from retrofs_drivers.memcard.containers import CONTAINERS, gme
+from tests.support.cards import (
+    BLOCK,
+    bios,
+    bios_list,
+    blank,
+    card_with,
+    data_of,
+    mcs_of,
+    place,
+    set_frame,
+)
+from tests.support.mounts import fails_with
+from tests.support.shared import PS1, needs_shared, ps1_expected
+
+A, B = data_of("A"), data_of("B", 2)
+
+
+def test_a_write_keeps_each_container_and_a_read_changes_nothing(mount, source):
+    for number, container in enumerate(CONTAINERS):
+        (source / f"{number}.bin").write_bytes(container.pack(card_with({"A": A})))
+    before = {path: path.stat() for path in source.iterdir()}
+    m = mount("--cards", source)
+    m.sh("cat cards/*.bin/A cards/*.export/index.json | wc -c")
+    assert all(path.stat().st_ctime_ns == info.st_ctime_ns for path, info in before.items())
+    for number, container in enumerate(CONTAINERS):
+        (m / f"cards/{number}.bin/B").write_bytes(B)
+        file = (source / f"{number}.bin").read_bytes()
+        assert file == container.pack(card_with({"A": A, "B": B}))
+
+
+def test_folders_are_mirrored_as_they_now_are(mount, source, tmp_path):
+    (source / "sub").mkdir()
+    for path in (source / "sub/deep.mcd", source / "ctl", source / "x", tmp_path / "x"):
+        path.write_bytes(card_with({path.parent.name[:9]: A}))
+    (source / "notes.txt").write_text("no card")
+    m = mount("--cards", source, "--cards", tmp_path / "x")
+    assert [name for name in m.ls("cards") if not name.endswith("export")] == [
+        *("ctl", "ctl (2)", "sub", "x", "x (2)")
+    ]
+    assert (m.ls("cards/sub/deep.mcd"), m.ls("cards/x (2)")) == (["sub"], ["source"])
+    (source / "sub/deep.mcd").write_bytes(card_with({"NEW": B}))
+    assert not (m / "cards/sub/deep.mcd/sub").exists()
+    assert (m / "cards/sub/deep.mcd/NEW").read_bytes() == B
+    (source / "sub/deep.mcd").unlink()
+    (tmp_path / "x").unlink()
+    assert m.ls("cards/sub") == []
+    with fails_with("ENOMEDIUM"):
+        m.ls("cards/x")
+
+
+def test_mkdir(mount, source):
+    m = mount("--cards", source)
+    m.sh("mkdir cards/new.mcr cards/sub cards/sub/dex.gme")
+    assert bios((source / "new.mcr").read_bytes()) == {}
+    assert (source / "sub/dex.gme").read_bytes().startswith(b"123-456-STD")
+    (source / "taken.mcr.bak").write_text("no card")
+    m.refuses("mkdir cards/taken.mcr.bak", "EEXIST")
+    m.refuses("rmdir cards/new.mcr", "EACCES")
+    m.refuses("echo format ../source/new.mcr > cards/ctl", "EINVAL")
+
+
+def test_mtimes_hold_across_mounts_and_change_with_the_save(mount, source):
+    times = []
+    for data in (A, A, data_of("A", seed=1)):
+        (source / "card").write_bytes(card_with({"A": data}))
+        times.append((mount("--cards", source) / "cards/card/A").stat().st_mtime)
+    assert times[0] == times[1]
+    assert abs(times[2] - times[1]) >= 2
+
+
+def test_two_paths_to_one_image_are_one_card(mount, source):
+    (source / "card").write_bytes(card_with({"A": A}))
+    (source / "link").symlink_to("card")
+    mount("--cards", source).sh("mv cards/card/A cards/link/A; mv cards/link/A cards/card/B")
+    assert bios((source / "card").read_bytes()) == {"B": A}
+    assert (source / "link").is_symlink()
+
+
+@pytest.mark.parametrize(
+    "restore", ["rsync -a {}/ cards/new.mcr/", "ls -r {0} | xargs -I@ cp {0}/@ cards/new.mcr/"]
+)
+def test_twins_and_a_nameless_save_survive_a_backup(mount, source, tmp_path, restore):
+    card = blank()
+    untitled = b"no" + A[2:]
+    for name, slots, data in (
+        (b"T", [2], A),
+        (b"T", [11, 0], B),
+        (b"", [5], A),
+        (b"U", [6], untitled),
+    ):
+        place(card, name, slots, data)
+    (source / "old.mcr").write_bytes(card)
+    m = mount("--cards", source)
+    assert m.ls("cards/old.mcr") == ["%005", "T", "T%0011", "U"]
+    m.sh(f"rsync -a cards/old.mcr/ {tmp_path}/backup/; mkdir cards/new.mcr")
+    m.sh(restore.format(tmp_path / "backup"))
+    by_name = [
+        sorted(bios_list(c), key=lambda s: s[0]) for c in (card, (source / "new.mcr").read_bytes())
+    ]
+    assert by_name[0] == by_name[1]
+    m.sh("rm cards/old.mcr/*")
+    assert m.ls("cards/old.mcr") == []
+
+
+def test_a_deleted_save_comes_back_with_cp(mount, source):
+    card = blank()
+    place(card, b"GONE", [3, 7], B, deleted=True)
+    place(card, b"HALF", [4, 8], deleted=True)
+    place(card, b"LIVE", [8], A)
+    (source / "c").write_bytes(card)
+    m = mount("--cards", source)
+    assert m.ls("cards/c.export/deleted") == ["GONE"]
+    m.sh("cp cards/c.export/deleted/GONE cards/c/")
+    assert (m / "cards/c/GONE").read_bytes() == B
+
+
+def test_damage_never_costs_a_backup(mount, source, tmp_path):
+    card = bytearray(card_with({"BAD": B, "GOOD": A}))
+    for name in ("broken.mcr", "cut.gme", "wiped.srm"):
+        (source / name).write_bytes(card)
+    m = mount("--cards", source)
+    backup = f"rsync -a --delete --exclude '*.export' --exclude ctl cards/ {tmp_path}/backup/"
+    m.sh(backup)
+    set_frame(card, 1, 0xA0)
+    (source / "broken.mcr").write_bytes(card)
+    (source / "cut.gme").write_bytes(gme.pack(bytes(card))[:4000])
+    (source / "wiped.srm").write_bytes(b"")
+    assert m.run(backup).returncode == 23
+    assert len(list(tmp_path.glob("backup/*/*"))) == 6
+    assert (tmp_path / "backup/broken.mcr/BAD").read_bytes() == B
+    m.refuses("cat cards/broken.mcr/BAD", "EIO")
+    m.refuses("ls cards/cut.gme", "EIO")
+    assert (m / "cards/broken.mcr/GOOD").read_bytes() == A
+    assert "runs into slot 1" in (m / "cards/broken.mcr.export/index.json").read_text()
+    m.sh("rm cards/broken.mcr/BAD")
+    assert list(m.trash.values()) == [card]
+
+
+def test_other_things_are_named_and_left_alone(mount, source):
+    (source / "ps2.ps2").write_bytes(b"Sony PS2 Memory Card Format ".ljust(8650752, b"\0"))
+    (source / "blank.mcr").write_bytes(b"\xff" * 16 * BLOCK)
+    m = mount("--cards", source)
+    assert m.ls("cards") == ["blank.mcr", "blank.mcr.export", "ctl"]
+    m.refuses("ls cards/blank.mcr", "EINVAL")
+    assert "unformatted" in m.log
+    m.sh("echo format blank.mcr > cards/ctl")
+    m.refuses(f"cp {source}/ps2.ps2 cards/blank.mcr/", "EINVAL")
+    assert m.log.count("this is a PS2 memory card") == 2
+    assert b"\xff" * 16 * BLOCK in m.trash.values()
+
+
+def test_eight_writers_on_two_mounts(mount, source):
+    (source / "c").write_bytes(card_with({}))
+    mounts = [mount("--cards", source), mount("--cards", source)]
+
+    def write(number):
+        for seed in range(10):
+            (mounts[number % 2] / f"cards/c/S{number}").write_bytes(
+                data_of("S", seed=number + seed)
+            )
+
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(write, range(8)))
+    expected = {f"S{number}": data_of("S", seed=number + 9) for number in range(8)}
+    assert bios((source / "c").read_bytes()) == expected
+
+
+def test_eight_writers_of_one_name(mount, source):
+    (source / "c").write_bytes(card_with({"S": A}))
+    m, versions = mount("--cards", source), [data_of("S", 3, seed) for seed in range(8)]
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map((m / "cards/c/S").write_bytes, versions))
+    found = {data[128:] for data in m.trash.values()} | {(m / "cards/c/S").read_bytes()}
+    assert found == {A, *versions}
+
+
+def test_an_emulator_that_keeps_rewriting_its_own_idea_of_the_card(mount, source, state_home):
+    (source / "c.mcr").write_bytes(card_with({}))
+    m, done, acknowledged = mount("--cards", source), threading.Event(), []
+
+    def emulate():
+        while not done.wait(0.03):
+            (source / "c.mcr").write_bytes(card_with({"GAME": A}))
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(emulate)
+        for number in range(40):
+            with suppress(OSError):
+                (m / f"cards/c.mcr/S{number}").write_bytes(data := data_of("S", seed=number))
+                acknowledged.append(mcs_of(f"S{number}", data))
+            time.sleep(0.01)
+        done.set()
+    m.stop()
+    found = {path.read_bytes() for path in state_home.glob("retrofs/trash/v1/removed/*")}
+    found |= {mcs_of(*save) for save in bios_list((source / "c.mcr").read_bytes())}
+    assert acknowledged
+    assert set(acknowledged) <= found
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="mounting a tmpfs needs root")
+@pytest.mark.parametrize(("option", "error"), [("size=200k", "ENOSPC"), ("ro", "EROFS")])
+def test_a_full_or_read_only_disk_keeps_the_old_content(mount, source, option, error):
+    subprocess.run(["mount", "-t", "tmpfs", "tmpfs", source], check=True, timeout=10)
+    try:
+        (source / "c").write_bytes(card := card_with({"A": A}))
+        subprocess.run(["mount", "-o", f"remount,{option}", source], check=True, timeout=10)
+        m = mount("--cards", source)
+        for change in (lambda: (m / "cards/c/B").write_bytes(B), (m / "cards/c/A").unlink):
+            with fails_with(error):
+                change()
+        assert (os.listdir(source), (source / "c").read_bytes()) == (["c"], card)
+        assert mcs_of("B", B) in m.trash.values()
+    finally:
+        subprocess.run(["umount", "--lazy", source], check=True, timeout=10)
+
+
+@needs_shared
+def test_the_corpus(mount, source, tmp_path):
+    m = mount("--cards", PS1, "--cards", source, "--gs32", "sim")
+    (source / "blank.mcr").write_bytes(blank())
+    count = 0
+    for name, expected in ps1_expected().items():
+        card = f"cards/{name}"
+        if name.endswith(".PSV"):
+            card = "cards/blank.mcr"
+            m.sh(f"echo format blank.mcr > cards/ctl; cp '{PS1 / name}' {card}/")
+        index = json.loads((m / f"{card}.export/index.json").read_text())
+        hashes = {path.name: sha256(path.read_bytes()).hexdigest() for path in (m / card).iterdir()}
+        assert expected == [
+            {key: save[key] for key in ("name", "blocks", "title")}
+            | {"sha256": hashes[save["file"]]}
+            for save in index["saves"]
+        ]
+        assert len(index["damage"]) == ("no-signature" in name)
+        if expected:
+            count += len(expected)
+            m.sh(f"echo format card1 > gs32/ctl; cp '{card}'/* gs32/card1/")
+            m.sh(
+                f"rsync -a --delete gs32/card1/ {tmp_path}/back/; diff -r '{card}' {tmp_path}/back"
+            )
+    assert count == 54

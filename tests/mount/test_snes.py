@@ -1,0 +1,160 @@
+import os
+import subprocess
+import tomllib
+
+import pytest
+
+from retrofs_drivers import rzip
+from retrofs_drivers.snes.extents import read_at
+from tests.support.make_rom import make_rom
+from tests.support.mounts import fails_with, wait_for
+from tests.support.roms import load, zipped
+from tests.support.terminal import type_into
+
+PLAIN = make_rom("hirom", 4, 64)
+IMAGE = read_at(load(PLAIN).doctor_image)
+SRAM = bytes(range(256)) * 32
+
+
+@pytest.fixture
+def m(mount, source, monkeypatch):
+    (source / "test.sfc").write_bytes(PLAIN)
+    (source / "SF4TES").write_bytes(IMAGE)
+    monkeypatch.setenv("SOURCE", str(source))
+    return mount("--roms", source, "--doctor", "sim")
+
+
+def header(m, name):
+    return tomllib.loads((m / f"snes/{name}/header.toml").read_text())
+
+
+def test_every_view_has_its_exact_size_and_leads_back(m, source):
+    (source / "test.srm").write_bytes(rzip.deflate(SRAM))
+    for path in filter(os.path.isfile, (m / "snes/test.sfc").rglob("*")):
+        assert path.stat().st_size == len(path.read_bytes()) > 0
+    assert (m / "snes/test.sfc/sram.b00").read_bytes() == SRAM * 4
+    assert (m / "snes/test.sfc/gd3/SF4TES").read_bytes() == IMAGE
+    assert (m / "snes/test.sfc/bus.bin").read_bytes()[0xC00000:][: len(PLAIN)] == PLAIN
+    assert "$C0-CF:0000-7FFF  C0L  dram 2   body 040000-07FFFF" in m.sh("cat snes/SF4TES/map.txt")
+    m.sh("cp snes/test.sfc/split/* $SOURCE/; cmp snes/SF4TESXA.078/rom.sfc $SOURCE/test.sfc")
+    assert m.ls("snes") == ["SF4TES", "SF4TESXA.078", "test.sfc"]
+    assert len(os.listdir(source)) == 5
+
+
+@pytest.mark.parametrize("mbit", [0.25, 9])
+def test_floppies_pass_fsck_and_mtools(m, source, tmp_path, mbit):
+    (source / "game.sfc").write_bytes(make_rom("lorom", mbit, 0))
+    disks = list((m / "snes/game.sfc/floppies").iterdir())
+    assert len(disks) == 1 + (mbit > 8)
+    for disk in disks:
+        assert disk.stat().st_size == 1474560
+        m.sh(f"cp {disk} {tmp_path}/disk; fsck.fat -n {tmp_path}/disk")
+        part = f"{disk.stem}.078"
+        m.sh(f"mtype -i {tmp_path}/disk ::{part} | cmp - snes/game.sfc/split/{part}")
+        (tmp_path / "disk").unlink()
+
+
+def test_edits_change_the_first_512_bytes_only(m, source):
+    (source / "SF4TES").chmod(0o640)
+    m.sh("""sed -i 's/"64 Kbit"/"16 Kbit"/' snes/SF4TES/header.toml""")
+    assert (source / "SF4TES").read_bytes() == IMAGE[:16] + b"\x82" + IMAGE[17:]
+    assert list(m.trash.values()) == [IMAGE[:512]]
+    assert "needs 64 Kbit" in header(m, "SF4TES")["rom"]["warnings"][0]
+    m.sh('vim -u NONE -N -es -c \'%s/"10H" = .*/"10H" = "none"/\' -c wq snes/SF4TES/header.toml')
+    keys = [b"\r", b"1f0\r", b"aa", b"\x18", b"y"]
+    type_into(["hexedit", "header.bin"], keys, m / "snes/SF4TES", b"00000000")
+    doctor = header(m, "SF4TES")["doctor"]
+    assert (doctor["map"]["10H"], doctor["reserved"]) == ("none", {"0x1F0": "AA"})
+    m.sh("cp $(ls trash/* | head -n1) snes/SF4TES/header.bin")
+    assert (source / "SF4TES").read_bytes() == IMAGE
+    assert (source / "SF4TES").stat().st_mode & 0o777 == 0o640
+
+
+def test_a_mistake_or_the_wrong_source_changes_nothing(m, source):
+    (source / "gd.zip").write_bytes(zipped({"SF4TES": IMAGE}))
+    m.refuses("sed -i 's/dram 2/dram two/' snes/SF4TES/header.toml", "EINVAL")
+    m.refuses("cp $SOURCE/test.sfc snes/SF4TES/header.bin", "EINVAL")
+    for name in ("test.sfc", "gd.zip"):
+        m.refuses(f"sed -i 's/dram 2/dram 3/' snes/{name}/header.toml", "EACCES")
+    m.refuses("cp $SOURCE/test.sfc snes/SF4TES/rom.sfc", "EACCES")
+    assert "doctor.map.40L" in m.log
+    assert "copy gd3/SF4TES" in m.log
+    assert (source / "SF4TES").read_bytes() == IMAGE
+
+
+def test_sources_show_as_they_now_are(m, source):
+    assert header(m, "test.sfc")["rom"]["warnings"] == []
+    with (m / "snes/test.sfc/rom.sfc").open("rb", buffering=0) as opened:
+        (source / "test.sfc").write_bytes(PLAIN[:200_000])
+        with fails_with("EIO"):
+            opened.read(1)
+    assert "truncated" in header(m, "test.sfc")["rom"]["warnings"][0]
+    m.refuses("cat snes/test.sfc/gd3/*", "EIO")
+    m.sh("cp snes/SF4TES/split/* $SOURCE/; rm $SOURCE/test.sfc; echo hi > $SOURCE/notes")
+    assert header(m, "SF4TESXA.078")["rom"]["checksum_ok"]
+    m.sh("rm $SOURCE/SF4TESXB.078; truncate -s 33M $SOURCE/huge.sfc")
+    assert "SF4TESXB.078 is missing" in header(m, "SF4TESXA.078")["rom"]["warnings"][0]
+    assert m.ls("snes") == ["SF4TES", "SF4TESXA.078"]
+    assert "huge.sfc: left out" in m.log
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "cp $SOURCE/test.sfc doctor/send/",
+        "rsync $SOURCE/SF4TES doctor/send/",
+        "cp snes/test.sfc/split/* doctor/send/",
+        "cp $(ls -r snes/test.sfc/split/*) doctor/send/",
+    ],
+)
+def test_sending_a_rom(m, command):
+    m.sh(command)
+    assert m.ls("doctor/simulator") == ["SF4TESXA", "SF4TESXB", "settings.bin"]
+    m.sh("cat doctor/simulator/SF* | cmp - $SOURCE/SF4TES")
+    assert m.sh("cat doctor/status; ls doctor/send") == "idle\n"
+    m.sh("cp doctor/simulator/settings.bin $SOURCE/dump")
+    assert m.ls("snes/dump") == ["slots.toml"]
+    assert tomllib.loads(m.sh("cat snes/dump/slots.toml"))["slot"][1]["file"] == "SF4TESXB"
+
+
+def test_status_shows_a_transfer_while_other_trees_answer(m, source):
+    data = bytearray(make_rom("lorom", 16, 0))
+    data[0x7FD6] = 0x15
+    (source / "fx.zip").write_bytes(zipped({"fx.sfc": data}))
+    sender = m.start("cp $SOURCE/fx.zip doctor/send/", stderr=subprocess.PIPE)
+    status = wait_for(lambda: "(1 of 2)" in (text := m.sh("cat doctor/status")) and text)
+    assert header(m, "test.sfc")["rom"]["mbit"] == 4
+    assert sender.poll() is None
+    assert sender.communicate(timeout=120)[1] == ""
+    assert status.startswith("sending\n")
+    assert all(f"\n{key}: " in status for key in ("part", "bytes", "rate", "time left"))
+    assert "Super FX chip, which the copier lacks" in m.log
+
+
+def test_sram_and_savers_there_and_back(m):
+    saver = make_rom("lorom", 1.75, 0)
+    (m / "doctor/send/zelda.srm").write_bytes(SRAM)
+    (m / "doctor/send/SF4TES.S00").write_bytes(saver)
+    assert m.ls("doctor/simulator") == ["SF4TES.S00", "SF8ZEL.B00", "settings.bin"]
+    assert (m / "doctor/receive/sram.b00").read_bytes() == SRAM * 4
+    assert (m / "doctor/receive/saver.s00").read_bytes() == saver
+
+
+def test_what_is_not_sent(m):
+    refused = {
+        "a.txt": (b"hi", "EINVAL"),
+        "a.srm": (SRAM * 5, "EFBIG"),
+        "a.sfc": (PLAIN[:99999], "EINVAL"),
+    }
+    for name, (data, error) in refused.items():
+        with fails_with(error):
+            (m / "doctor/send" / name).write_bytes(data)
+    m.sh("cp snes/test.sfc/split/SF4TESXA.078 doctor/send/")
+    assert "SF4TESXB.078 is missing" in m.sh("cat doctor/status")
+    assert m.ls("doctor/simulator") == ["settings.bin"]
+
+
+def test_looking_at_the_copier_is_free(mount):
+    m = mount("--doctor", "sim", "-vv")
+    assert "32768" in m.sh("ls -lR doctor")
+    assert "doctor:" not in m.stderr.read_text()

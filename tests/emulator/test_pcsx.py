@@ -95,17 +95,16 @@ def test_writes_of_every_awkward_size_change_just_those_bytes(m):
 
 
 def test_a_poke_beside_the_counter_does_not_set_it_back(m):
-    m.sh(f"echo exec {LOOP:x} > pcsx/breakpoints; : > pcsx/breakpoints; echo resume > pcsx/ctl")
     poke(m, COUNTER - 1, b"!")
     m.sh("echo pause > pcsx/ctl")
     assert abs(counter(m) - registers(m)["t1"]) <= 1
-    poke(m, COUNTER - 1, b"\r\n399\r\n"[:1])
+    poke(m, COUNTER - 1, b"?")
     assert state(m) == "paused"
 
 
 def test_hexedit_and_a_whole_restore(m, tmp_path):
     keys = [b"\r", b"100000\r", b"5a", b"\x18", b"y"]
-    type_into(["hexedit", "pcsx/mem/ram.bin"], keys, m.path, b"00000000")
+    type_into(["hexedit", "pcsx/mem/ram.bin"], keys, m.path, b"0x0/")
     assert peek(m, 0x8010_0000, 1) == b"Z"
     m.sh("echo pause > pcsx/ctl")
     (tmp_path / "ram").write_bytes(
@@ -175,9 +174,8 @@ def test_saving_registers_sets_only_what_was_changed(m):
     registers(m)  # somebody else looks meanwhile
     (m / "pcsx/regs/gpr").write_text(text)
     (m / "pcsx/regs/gpr").write_text(text.replace("s0 = 0x00000000", "s0 = 0x0000002A"))
-    m.sh(
-        "sed -i 's/^s0 = .*/s0 = 0/' pcsx/regs/gpr; sed -i 's/^t0 = .*/t0 = 0x80030000/' pcsx/regs/gpr"
-    )
+    m.sh("sed -i 's/^s0 = .*/s0 = 0/' pcsx/regs/gpr")
+    m.sh("sed -i 's/^t0 = .*/t0 = 0x80030000/' pcsx/regs/gpr")
     sets = [line.split()[-1] for line in m.stderr.read_text().splitlines() if "pcsx: 121" in line]
     assert sets == ["10=0000002A", "10=00000000", "08=80030000"]
     wait_for(lambda: peek(m, 0x8003_0000) != bytes(4))

@@ -129,7 +129,7 @@ def test_an_error_from_fsync_is_repeated_by_close(m):
 
 def test_editing_a_save_in_place(m):
     m.sh("cp $HOST/A $ONE/; printf Z | dd of=$ONE/A bs=1 seek=600 conv=notrunc")
-    type_into(["hexedit", "A"], [b"\r", b"300\r", b"5a", b"\x18", b"y"], m.one, b"00000000")
+    type_into(["hexedit", "A"], [b"\r", b"300\r", b"5a", b"\x18", b"y"], m.one, b"0x0/")
     assert saves(m.one) == {"A": A[:600] + b"Z" + A[601:768] + b"Z" + A[769:]}
 
 

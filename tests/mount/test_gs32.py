@@ -10,7 +10,7 @@ from tests.support.cards import data_of
 from tests.support.mounts import fails_with, wait_for
 from tests.support.terminal import type_into
 
-CODES = "D0010008 0001\n8001000A 0002\nD0010008 0003\n"
+CODES = "D0010008 0001\n8001000A 0002\nD0010008 0000\n"
 
 
 @pytest.fixture
@@ -82,7 +82,7 @@ def test_saves_are_fetched_once_in_a_burst(m, tmp_path):
 def test_dd_and_hexedit_write_through(game):
     game.sh("printf ab | dd of=gs32/mem/ram.bin bs=1 seek=$((0x100000))")
     keys = [b"\r", b"100002\r", b"63", b"\x18", b"y"]
-    type_into(["hexedit", "gs32/mem/ram.bin"], keys, game.path, b"00000000")
+    type_into(["hexedit", "gs32/mem/ram.bin"], keys, game.path, b"0x0/")
     assert game.sh("xxd -p -s 0xF0000 -l 4 gs32/mem/game.bin") == "61626300\n"
     assert (game / "gs32/mem/ram.bin").stat().st_size == 2 << 20
     assert len((game / "gs32/mem/scratchpad.bin").read_bytes()) == 1024
@@ -92,7 +92,9 @@ def test_what_must_not_be_written(game):
     for name in ("ram", "kernel", "bios", "cartridge"):
         game.refuses(f"printf x | dd of=gs32/mem/{name}.bin conv=notrunc", "EACCES")
     game.refuses("printf xx | dd of=gs32/mem/scratchpad.bin oflag=seek_bytes seek=1023", "EFBIG")
-    game.refuses("echo 'pause\nfly' > gs32/ctl", "EINVAL")
+    game.refuses("echo fly > gs32/ctl", "EINVAL")
+    with fails_with("EINVAL"):
+        (game / "gs32/ctl").write_text("pause\nfly\n")
     game.refuses("cat gs32/menu_codes", "EOPNOTSUPP")
     assert commands(game, "WRITE_RAM") == 0
     assert "paused: no" in game.sh("cat gs32/status")

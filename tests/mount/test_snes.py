@@ -62,7 +62,7 @@ def test_edits_change_the_first_512_bytes_only(m, source):
     assert "needs 64 Kbit" in header(m, "SF4TES")["rom"]["warnings"][0]
     m.sh('vim -u NONE -N -es -c \'%s/"10H" = .*/"10H" = "none"/\' -c wq snes/SF4TES/header.toml')
     keys = [b"\r", b"1f0\r", b"aa", b"\x18", b"y"]
-    type_into(["hexedit", "header.bin"], keys, m / "snes/SF4TES", b"00000000")
+    type_into(["hexedit", "header.bin"], keys, m / "snes/SF4TES", b"0x0/")
     doctor = header(m, "SF4TES")["doctor"]
     assert (doctor["map"]["10H"], doctor["reserved"]) == ("none", {"0x1F0": "AA"})
     m.sh("cp $(ls trash/* | head -n1) snes/SF4TES/header.bin")

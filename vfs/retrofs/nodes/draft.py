@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import AbstractContextManager
 from typing import Protocol
 
 import trio
@@ -18,6 +19,7 @@ class Keeper(Protocol):
 
     def make_room(self, size: int) -> None: ...
     def turn(self, path: Path) -> trio.Lock: ...
+    def behind_closed_file(self, path: Path) -> AbstractContextManager[None]: ...
     def settle(self, draft: "Draft") -> None: ...
     def discard_if_done(self, draft: "Draft") -> None: ...
     async def rescue(self, draft: "Draft", document: Document, data: bytes) -> None: ...
@@ -101,7 +103,8 @@ class Draft(File, Handle):
             if self.document and not self.opens:
                 self._keeper.settle(self)
                 if (self.unstored or self._emptied) and not self._incomplete:
-                    await self.store_as(self.document)
+                    with self._keeper.behind_closed_file(self.path):
+                        await self.store_as(self.document)
         finally:
             self._keeper.discard_if_done(self)
 

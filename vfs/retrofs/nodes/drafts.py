@@ -1,6 +1,8 @@
 """All the drafts of a mount: which of them show, how much they may hold, and where they end up."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from weakref import WeakValueDictionary
 
 import trio
@@ -20,6 +22,7 @@ class Drafts:
         self.shown: dict[Path, Draft] = {}  # scratch files, and new files not stored yet
         self._all: set[Draft] = set()
         self._turns: WeakValueDictionary[Path, trio.Lock] = WeakValueDictionary()
+        self._late: dict[trio.Event, str] = {}  # and the top-level folder of each
         self._trash, self._journal = trash, journal
 
     def start(self, path: Path, limit: int, document: Document | None, *, show: bool) -> Draft:
@@ -55,7 +58,21 @@ class Drafts:
         """Held while something is being stored at `path`."""
         return self._turns.setdefault(path, trio.Lock())
 
+    @contextmanager
+    def behind_closed_file(self, path: Path) -> Iterator[None]:
+        """Around a store that its writer does not wait for, so that the next command does."""
+        done = trio.Event()
+        self._late[done] = path[0]
+        try:
+            yield
+        finally:
+            del self._late[done]
+            done.set()
+
     async def await_stored(self, path: Path) -> None:
+        """In `: > breakpoints; echo resume > ctl` the order matters across files too."""
+        for done in [done for done, tree in self._late.items() if tree == path[0]]:
+            await done.wait()
         if turn := self._turns.get(path):
             async with turn:
                 pass

@@ -1,0 +1,28 @@
+"""`scripts/bench [NAME...]`: each target beside its baseline, at the usual size and ten times it."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from bench import cards, pcsx, ports, roms, startup
+from tests.support.mounts import Mounts
+
+SUITES = {
+    "startup": startup.run,
+    "gs32": ports.gameshark,
+    "doctor": ports.game_doctor,
+    "cards": cards.run,
+    "roms": roms.run,
+    "pcsx": pcsx.run,
+}
+
+print(f"{os.cpu_count()} cores, Linux {platform.release()}, Python {platform.python_version()}\n")
+print("| What | Measured | Baseline | Ratio | Target | Met |\n|---|---|---|---|---|---|")
+for name in sys.argv[1:] or SUITES:
+    for scale in (1, 10):
+        with tempfile.TemporaryDirectory(prefix="retrofs-bench-") as folder:
+            os.environ["XDG_STATE_HOME"] = f"{folder}/state"
+            with Mounts(Path(folder)) as mounts:
+                SUITES[name](Path(folder), mounts, scale)

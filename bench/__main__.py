@@ -1,4 +1,4 @@
-"""`scripts/bench [NAME...]`: each target beside its baseline, at the usual size and ten times it."""
+"""`scripts/bench [NAME...]`: each target beside its baseline, at one and ten times the size."""
 
 import os
 import platform

@@ -35,5 +35,6 @@ class Bare(pyfuse3.Operations):
 
 if __name__ == "__main__":
     options = {f"fsname=retrofs:{os.getpid()}", "subtype=retrofs"}  # as `Mount` expects
+    os.mkdir(sys.argv[2])
     pyfuse3.init(Bare(int(sys.argv[-1])), sys.argv[2], options)
     trio.run(pyfuse3.main)

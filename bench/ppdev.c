@@ -6,6 +6,7 @@
  */
 #define _GNU_SOURCE
 #include <fcntl.h>
+#include <linux/ioctl.h>
 #include <linux/ppdev.h>
 #include <stdarg.h>
 #include <stdint.h>

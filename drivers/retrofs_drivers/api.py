@@ -12,7 +12,7 @@ from retrofs_drivers.memcard.image import MAX_IMAGE
 from retrofs_drivers.memcard.importing import saves_in
 from retrofs_drivers.memcard.save import Ref, Save
 from retrofs_drivers.parport import Port
-from retrofs_drivers.snes.extents import DiskFile, read_at
+from retrofs_drivers.snes.extents import DiskFile
 from retrofs_drivers.snes.sources import load_rom
 
 
@@ -31,7 +31,7 @@ def convert_rom(path: str | os.PathLike[str]) -> dict[str, bytes]:
         return DiskFile(str(other), other.stat()) if other.is_file() else None
 
     rom = load_rom(source.name, DiskFile(str(source), source.stat()), sibling)
-    return {f"{stem}.078": read_at(part) for stem, part in rom.parts.items()}
+    return {f"{stem}.078": part.read() for stem, part in rom.parts.items()}
 
 
 @contextmanager

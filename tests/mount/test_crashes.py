@@ -7,13 +7,12 @@ import time
 from collections import Counter
 
 from retrofs_drivers.memcard.containers import raw, vmp
-from retrofs_drivers.snes.extents import read_at
 from tests.support.cards import bios, card_with, data_of, mcs_of
 from tests.support.make_rom import make_rom
 from tests.support.roms import load
 
 ROUNDS = int(os.environ.get("CRASH_ROUNDS", 12))
-IMAGE = read_at(load(make_rom("hirom", 4, 64)).doctor_image)
+IMAGE = load(make_rom("hirom", 4, 64)).doctor_image.read()
 CONTAINERS = {"one.mcr": raw, "two.vmp": vmp}
 
 

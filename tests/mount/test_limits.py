@@ -6,14 +6,13 @@ import resource
 import pytest
 
 from retrofs import limits
-from retrofs_drivers.snes.extents import read_at
 from tests.support.cards import card_with, data_of, mcs_of
 from tests.support.make_rom import make_rom
 from tests.support.mounts import fails_with
 from tests.support.roms import load
 
 CARD = card_with({"A": data_of("A")})
-IMAGE = read_at(load(make_rom("lorom", 1, 0)).doctor_image)
+IMAGE = load(make_rom("lorom", 1, 0)).doctor_image.read()
 STAGED = (
     *("cards/c/A", "cards/c/NEW", "cards/c/.scratch", "gs32/codes", "gs32/scratch"),
     *("snes/gd/header.toml", "snes/gd/header.bin", "doctor/send/x.sfc"),

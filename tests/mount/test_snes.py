@@ -5,14 +5,13 @@ import tomllib
 import pytest
 
 from retrofs_drivers import rzip
-from retrofs_drivers.snes.extents import read_at
 from tests.support.make_rom import make_rom
 from tests.support.mounts import fails_with, wait_for
 from tests.support.roms import load, zipped
 from tests.support.terminal import type_into
 
 PLAIN = make_rom("hirom", 4, 64)
-IMAGE = read_at(load(PLAIN).doctor_image)
+IMAGE = load(PLAIN).doctor_image.read()
 SRAM = bytes(range(256)) * 32
 
 

@@ -5,11 +5,18 @@ import stat
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import BinaryIO
 
 from retrofs_drivers.errors import BadContent, Busy
 
 Version = tuple[int, int, int, int, int]
+
+_cached_only = ContextVar("cached_only", default=False)
+
+
+class WouldWait(Exception):
+    """The data is not in the page cache."""
 
 
 def version(info: os.stat_result) -> Version:
@@ -36,14 +43,34 @@ def open_regular(path: str) -> Iterator[tuple[int, os.stat_result]]:
         os.close(fd)
 
 
+@contextmanager
+def cached_only() -> Iterator[None]:
+    """Within this, a read that would have to wait raises WouldWait instead."""
+    token = _cached_only.set(True)
+    try:
+        yield
+    finally:
+        _cached_only.reset(token)
+
+
+def read_into(fd: int, buffer: bytearray | memoryview, offset: int) -> int:
+    if not _cached_only.get():
+        return os.preadv(fd, [buffer], offset)
+    with suppress(OSError):  # also where the filesystem cannot tell
+        if os.preadv(fd, [buffer], offset, os.RWF_NOWAIT) == len(buffer):
+            return len(buffer)
+    raise WouldWait
+
+
 def read_whole(path: str, limit: int) -> bytes:
     """The first `limit` bytes, read again if a writer got in between. Raises Busy."""
     for _ in range(100):
         with open_regular(path) as (fd, info):
-            wanted = min(info.st_size, limit)
-            data = os.pread(fd, wanted, 0)
-            if len(data) == wanted and version(os.fstat(fd)) == version(info):
-                return data
+            data = bytearray(min(info.st_size, limit))
+            if read_into(fd, data, 0) == len(data) and version(os.fstat(fd)) == version(info):
+                return bytes(data)
+        if _cached_only.get():
+            raise WouldWait
         time.sleep(0.005)
     raise Busy("another program keeps rewriting the file")
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from retrofs_drivers.errors import BadContent, TooLarge
 from retrofs_drivers.snes import names, sram
-from retrofs_drivers.snes.extents import read_at
 from retrofs_drivers.snes.rom import Rom
 
 _SRAM_NAME = re.compile(r"(.*)\.(?:(B\d\d)|SRM|SAV)", re.IGNORECASE)
@@ -27,7 +26,7 @@ class Upload:
 def rom_uploads(rom: Rom) -> list[Upload]:
     """The spec gives lengths in whole 64 KiB, so an odd 32 KiB is filled out. Raises Corrupt."""
     return [
-        Upload(stem, "", read_at(part) + bytes(-(part.size & ~0x3FF) % _LENGTH_UNIT))
+        Upload(stem, "", part.read() + bytes(-(part.size & ~0x3FF) % _LENGTH_UNIT))
         for stem, part in rom.parts.items()
     ]
 

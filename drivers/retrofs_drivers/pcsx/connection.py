@@ -45,7 +45,11 @@ class Connection:
         """Run until the connection ends."""
         parser = protocol.Parser()
         try:
-            while data := await self._stream.receive_some(1 << 20):
+            while data := await self._stream.receive_some(1 << 17):
+                # The server sends a dump's line, then holds its data back until that is
+                # acknowledged, which Linux would put off for 40 ms.
+                with suppress(OSError):
+                    self._stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
                 for reply in parser.feed(data):
                     self._take(reply)
                 self._wake()

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from retrofs_drivers.errors import BadContent, Corrupt
-from retrofs_drivers.snes.extents import Readable, read_at
+from retrofs_drivers.snes.extents import Literal, Readable, Store, Wanted
 
 MAGIC = b"PK\3\4"
 _MAX_MEMBERS = 64
@@ -28,7 +28,7 @@ class _Stream(io.RawIOBase):
         return self._at
 
     def read(self, size: int = -1) -> bytes:
-        data = read_at(self._source, self._at, None if size < 0 else size)
+        data = self._source.read(self._at, None if size < 0 else size)
         self._at += len(data)
         return data
 
@@ -42,14 +42,14 @@ def _opened(archive: Readable) -> Iterator[zipfile.ZipFile]:
         raise Corrupt(f"this zip file is damaged or locked: {error}") from None
 
 
-class Member:
+class Member(Store):
     def __init__(self, archive: Readable, info: zipfile.ZipInfo) -> None:
         self.name, self.size = info.filename.rpartition("/")[2], info.file_size
         self._archive, self._info = archive, info
 
-    def read(self, offset: int, size: int) -> bytes:
-        unpack = _head if offset + size <= _HEAD else _whole
-        return unpack(self)[offset : offset + size]
+    def fill(self, wanted: Wanted) -> None:
+        in_head = all(offset + len(buffer) <= _HEAD for offset, buffer in wanted)
+        Literal(_head(self) if in_head else _whole(self)).fill(wanted)
 
     def unpack(self, size: int) -> bytes:
         # The other methods cannot be told to stop at a size.

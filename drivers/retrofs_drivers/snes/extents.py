@@ -1,99 +1,125 @@
-"""Files made of pieces of other files. Nothing is read until it is asked for."""
+"""Files made of extents of other files. Nothing is read until it is asked for."""
 
 import os
+from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
-from typing import Protocol
 
-from retrofs_drivers.disk.files import is_settled, open_regular, version
+from retrofs_drivers.disk.files import is_settled, open_regular, read_into, version
 from retrofs_drivers.errors import Corrupt
 
 BLOCK = 0x8000
 MBIT = 4 * BLOCK
 
+Extent = tuple["Store | None", int, int]  # where, offset and size; None is zeros
+Wanted = list[tuple[int, memoryview]]  # offsets, and the buffers to fill from each
 
-class Readable(Protocol):
+
+class Readable(ABC):
     size: int
 
-    def read(self, offset: int, size: int) -> bytes:
-        """Exactly `size` bytes, which the caller keeps within the end."""
+    @abstractmethod
+    def extents(self, offset: int, size: int) -> Iterable[Extent]:
+        """Where those bytes are. The caller keeps within the end."""
+
+    def read(self, offset: int = 0, size: int | None = None) -> bytes:
+        """As much of that as there is."""
+        size = min(self.size - offset, self.size if size is None else size)
+        if size <= 0:
+            return b""
+        data, done = memoryview(bytearray(size)), 0
+        wanted: dict[Store, Wanted] = defaultdict(list)
+        for store, start, length in self.extents(offset, size):
+            if store:
+                wanted[store].append((start, data[done : done + length]))
+            done += length
+        for store, pieces in wanted.items():
+            store.fill(pieces)
+        return data.tobytes()
 
 
-def read_at(source: Readable, offset: int = 0, size: int | None = None) -> bytes:
-    """As much of that as there is."""
-    size = min(source.size - offset, source.size if size is None else size)
-    return source.read(offset, size) if size > 0 else b""
+class Store(Readable):
+    """Something that has bytes of its own."""
+
+    @abstractmethod
+    def fill(self, wanted: Wanted) -> None: ...
+
+    def extents(self, offset: int, size: int) -> Iterable[Extent]:
+        return [(self, offset, size)]
 
 
-class Literal:
+class Literal(Store):
     def __init__(self, data: bytes) -> None:
-        self._data, self.size = data, len(data)
+        self._data, self.size = memoryview(data), len(data)
 
-    def read(self, offset: int, size: int) -> bytes:
-        return self._data[offset : offset + size]
-
-
-class Zeros:
-    def __init__(self, size: int) -> None:
-        self.size = size
-
-    def read(self, offset: int, size: int) -> bytes:
-        return bytes(size)
+    def fill(self, wanted: Wanted) -> None:
+        for offset, buffer in wanted:
+            buffer[:] = self._data[offset : offset + len(buffer)]
 
 
-class DiskFile:
+class DiskFile(Store):
     """One version of a file. It holds no descriptor, and never mixes in a later version."""
 
     def __init__(self, path: str, info: os.stat_result) -> None:
         self.path, self.size, self.version = path, info.st_size, version(info)
         self.mtime_ns, self.settled = info.st_mtime_ns, is_settled(info)
 
-    def read(self, offset: int, size: int) -> bytes:
+    def fill(self, wanted: Wanted) -> None:
         with open_regular(self.path) as (fd, _):
-            data = os.pread(fd, size, offset)
-            if version(os.fstat(fd)) != self.version:
+            whole = all(read_into(fd, buffer, offset) == len(buffer) for offset, buffer in wanted)
+            if not whole or version(os.fstat(fd)) != self.version:
                 raise Corrupt(f"{os.path.basename(self.path)} changed while it was being read")
-        return data
 
 
-class Window:
+class Zeros(Readable):
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def extents(self, offset: int, size: int) -> Iterable[Extent]:
+        return [(None, 0, size)]
+
+
+class Window(Readable):
     def __init__(self, source: Readable, start: int, size: int | None = None) -> None:
         self._source, self._start = source, start
         self.size = max(min(source.size - start, source.size if size is None else size), 0)
 
-    def read(self, offset: int, size: int) -> bytes:
-        return self._source.read(self._start + offset, size)
+    def extents(self, offset: int, size: int) -> Iterable[Extent]:
+        return self._source.extents(self._start + offset, size)
 
 
-class Joined:
+class Joined(Readable):
     def __init__(self, parts: Iterable[Readable]) -> None:
         self._parts = list(parts)
         self._starts = [0, *accumulate(part.size for part in self._parts)]
         self.size = self._starts[-1]
 
-    def read(self, offset: int, size: int) -> bytes:
-        pieces, end = [], offset + size
+    def extents(self, offset: int, size: int) -> Iterator[Extent]:
+        end = offset + size
         while offset < end:
             index = bisect_right(self._starts, offset) - 1
             stop = min(end, self._starts[index + 1])
-            pieces.append(self._parts[index].read(offset - self._starts[index], stop - offset))
+            yield from self._parts[index].extents(offset - self._starts[index], stop - offset)
             offset = stop
-        return b"".join(pieces)
 
 
-class Reordered:
+class Reordered(Readable):
     """The source's 32 KiB blocks in another order. None is a block of zeros."""
 
     def __init__(self, source: Readable, order: Sequence[int | None]) -> None:
-        self._source, self._order, self.size = source, order, len(order) * BLOCK
+        ragged = -source.size % BLOCK
+        self._source = Joined([source, Zeros(ragged)]) if ragged else source
+        self._order, self.size = order, len(order) * BLOCK
 
-    def read(self, offset: int, size: int) -> bytes:
-        pieces, end = [], offset + size
+    def extents(self, offset: int, size: int) -> Iterator[Extent]:
+        end = offset + size
         while offset < end:
             index, within = divmod(offset, BLOCK)
             length, block = min(end - offset, BLOCK - within), self._order[index]
-            piece = b"" if block is None else read_at(self._source, block * BLOCK + within, length)
-            pieces.append(piece.ljust(length, b"\0"))
+            if block is None:
+                yield None, 0, length
+            else:
+                yield from self._source.extents(block * BLOCK + within, length)
             offset += length
-        return b"".join(pieces)

@@ -14,7 +14,6 @@ from retrofs_drivers.snes.extents import (
     Readable,
     Reordered,
     Window,
-    read_at,
 )
 from retrofs_drivers.snes.interleave import Order
 from retrofs_drivers.snes.romheader import Finding, Layout, checksum
@@ -95,7 +94,7 @@ class Rom:
         found = self.found
         if not (entries := standard_map(found.layout, len(self.doctor_order))):
             raise Corrupt(f"no Game Doctor map is known for so large a {found.layout}")
-        game_code = read_at(self.body, found.at - 0x10, 6)
+        game_code = self.body.read(found.at - 0x10, 6)
         return header_for(found.header, found.layout, entries, game_code)
 
     @property

@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from construct import Bytes, Int8ul, Int16ul, Padding, Struct
 
-from retrofs_drivers.snes.extents import MBIT, Readable, read_at
+from retrofs_drivers.snes.extents import MBIT, Readable
 
 SIZE = 0x40
 _FIELDS = Struct(
@@ -143,7 +143,7 @@ def find_header(body: Readable) -> Finding | None:
     """The likeliest header. The order of a body shows only in where its header sits."""
     findings = []
     for spot in (Layout.EXHIROM, Layout.HIROM, Layout.LOROM):  # the first wins a tie
-        data = read_at(body, spot.header_at, SIZE)
+        data = body.read(spot.header_at, SIZE)
         if len(data) < SIZE or not (score := (header := RomHeader.parse(data)).plausibility):
             continue
         claimed = header.claimed_layout
@@ -159,7 +159,7 @@ def find_header(body: Readable) -> Finding | None:
 def checksum(plain: Readable, layout: Layout) -> int:
     """The sum of all bytes, with the tail mirrored up to a power of two, as the bus shows it."""
     own = layout.header_at + _CHECKSUM_AT
-    correction = 2 * 0xFF - sum(read_at(plain, own, 4))  # those four count as FF FF 00 00
+    correction = 2 * 0xFF - sum(plain.read(own, 4))  # those four count as FF FF 00 00
 
     def mirrored(start: int, size: int) -> int:
         head = 1 << size.bit_length() - 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from retrofs_drivers.errors import BadContent, TooLarge
 from retrofs_drivers.snes import archive, copiers, names
 from retrofs_drivers.snes.doctorheader import SIZE as HEADER
-from retrofs_drivers.snes.extents import BLOCK, Joined, Readable, Window, read_at
+from retrofs_drivers.snes.extents import BLOCK, Joined, Readable, Window
 from retrofs_drivers.snes.rom import Rom
 from retrofs_drivers.snes.romheader import Finding, find_header
 
@@ -40,7 +40,7 @@ class _Part(NamedTuple):
 def load_rom(name: str, file: Readable, siblings: Siblings = lambda _: None) -> Rom:
     """Raises NotARom, TooLarge, and for a zip BadContent and Corrupt."""
     _check_size(file.size)
-    if read_at(file, 0, len(archive.MAGIC)) == archive.MAGIC:
+    if file.read(0, len(archive.MAGIC)) == archive.MAGIC:
         return _unzipped(file)
     parts = _set_of(name, file, siblings)
     if parts[0].file is not file:
@@ -78,7 +78,7 @@ def _set_of(name: str, file: Readable, siblings: Siblings) -> list[_Part]:
         found = file if other == name else next(filter(None, map(siblings, spellings)), None)
         if not found:
             continue
-        part = _Part(number, other, found, read_at(found, 0, HEADER))
+        part = _Part(number, other, found, found.read(0, HEADER))
         expected = sets and (
             names.is_lettered(name)
             or sets[-1][0].is_doctor

@@ -7,12 +7,11 @@ from hypothesis import strategies as st
 from retrofs_drivers.errors import BadContent
 from retrofs_drivers.snes import header_toml
 from retrofs_drivers.snes.diagnosis import warnings
-from retrofs_drivers.snes.extents import read_at
 from tests.support.make_rom import make_rom
 from tests.support.roms import load
 
-IMAGE = read_at(load(make_rom("hirom", 2, 64)).doctor_image)
-DSP = read_at(load(make_rom("lorom", 8, 16, dsp=True)).doctor_image)
+IMAGE = load(make_rom("hirom", 2, 64)).doctor_image.read()
+DSP = load(make_rom("lorom", 8, 16, dsp=True)).doctor_image.read()
 ROM = load(IMAGE)
 TEXT = header_toml.render(ROM)
 

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 
 from retrofs_drivers.errors import BadContent, Corrupt, TooLarge
 from retrofs_drivers.snes.diagnosis import warnings
-from retrofs_drivers.snes.extents import Literal, read_at
+from retrofs_drivers.snes.extents import Literal
 from retrofs_drivers.snes.sources import LaterPart, NotARom, load_rom
 from tests.support.make_rom import make_rom
 from tests.support.roms import MBIT, from_bus, halves, load, swc_header, zipped
 
 HIROM = make_rom("hirom", 24, 64)
-IMAGE = read_at(load(HIROM).doctor_image)
-PARTS = {f"{stem}.078": read_at(part) for stem, part in load(HIROM).parts.items()}
+IMAGE = load(HIROM).doctor_image.read()
+PARTS = {f"{stem}.078": part.read() for stem, part in load(HIROM).parts.items()}
 SWC = {
     f"game.{n + 1}": swc_header(8 * MBIT, more=n < 2) + HIROM[n * 8 * MBIT :][: 8 * MBIT]
     for n in range(3)
@@ -24,11 +24,11 @@ SWC = {
 def assert_round_trips(layout, mbit):
     plain = make_rom(layout, mbit, 64)
     rom = load(plain)
-    parts = {f"{stem}.078": read_at(part) for stem, part in rom.parts.items()}
-    assert b"".join(parts.values()) == read_at(rom.doctor_image)
-    for name, data in (("whole", read_at(rom.doctor_image)), next(iter(parts.items()))):
+    parts = {f"{stem}.078": part.read() for stem, part in rom.parts.items()}
+    assert b"".join(parts.values()) == rom.doctor_image.read()
+    for name, data in (("whole", rom.doctor_image.read()), next(iter(parts.items()))):
         back = load(data, name, parts)
-        assert read_at(back.plain)[: len(plain)] == plain
+        assert back.plain.read()[: len(plain)] == plain
         assert from_bus(back.bus.read, layout, len(plain)) == plain
 
 
@@ -73,14 +73,14 @@ FORMS = {
 def test_sources_are_known_by_content(container):
     rom = load(FORMS[container], "no extension")
     assert (rom.container, rom.checksum_ok) == (container, True)
-    assert read_at(rom.plain) == HIROM
-    assert read_at(rom.doctor_image) == IMAGE
+    assert rom.plain.read() == HIROM
+    assert rom.doctor_image.read() == IMAGE
 
 
 @pytest.mark.parametrize("files", [PARTS, SWC, {n.lower(): data for n, data in PARTS.items()}])
 def test_a_set_is_one_rom_and_any_missing_part_is_named(files):
     first, *later = files
-    assert read_at(load(files[first], first, files).plain) == HIROM
+    assert load(files[first], first, files).plain.read() == HIROM
     for name in later:
         with pytest.raises(LaterPart):
             load(files[name], name, files)
@@ -89,7 +89,7 @@ def test_a_set_is_one_rom_and_any_missing_part_is_named(files):
         rom = load(left[min(left)], min(left), left)
         assert missing in warnings(rom)[0]
         with pytest.raises(Corrupt):
-            read_at(rom.plain)
+            rom.plain.read()
 
 
 def test_whole_roms_with_names_like_parts_stay_apart():
@@ -107,7 +107,7 @@ def test_a_truncated_rom_warns_and_builds_nothing(data):
     rom = load(data)
     assert "truncated" in warnings(rom)[0] or "cut off" in warnings(rom)[0]
     with pytest.raises(Corrupt):
-        read_at(rom.doctor_image)
+        rom.doctor_image.read()
 
 
 def test_homebrew_is_a_rom_too():
@@ -115,7 +115,7 @@ def test_homebrew_is_a_rom_too():
     data[0x7FD7], data[0x7FDC:0x7FE0] = 9, bytes(4)
     rom = load(bytes(data[:40000]), "demo")
     assert not rom.checksum_ok
-    assert read_at(rom.doctor_image)[512:] == data[:40000].ljust(0x10000, b"\0")
+    assert rom.doctor_image.read()[512:] == data[:40000].ljust(0x10000, b"\0")
 
 
 def test_other_files_are_no_roms():
@@ -141,9 +141,9 @@ def test_a_view_reads_no_more_than_it_is_asked_for():
     class Counted(Literal):
         total = 0
 
-        def read(self, offset, size):
-            self.total += size
-            return super().read(offset, size)
+        def fill(self, wanted):
+            self.total += sum(len(buffer) for _, buffer in wanted)
+            super().fill(wanted)
 
     image = load_rom("a.sfc", source := Counted(HIROM)).doctor_image
     assert source.total < 1024

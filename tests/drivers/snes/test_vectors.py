@@ -3,7 +3,6 @@ from hashlib import sha256
 import pytest
 
 from retrofs_drivers.snes.diagnosis import warnings
-from retrofs_drivers.snes.extents import read_at
 from tests.support.make_rom import make_rom
 from tests.support.roms import from_bus, load
 from tests.support.shared import assert_parts_match, needs_shared, snes_vectors
@@ -21,7 +20,7 @@ def test_vector(number):
     plain = make_rom(**vector["args"])
     assert digest(plain) == vector["plain_sha256"]
     rom = load(plain)
-    image = read_at(rom.doctor_image)
+    image = rom.doctor_image.read()
     header = bytes.fromhex(vector.get("gd3_header_hex_2_2_2", vector["gd3_header_hex"]))
     assert image[:512] == header.ljust(512, b"\0")
     assert digest(image[512:]) == vector["gd3_body_sha256"]
@@ -30,12 +29,12 @@ def test_vector(number):
     assert warnings(rom) == []
     layout, dsp = vector["args"]["layout"], vector["args"]["dsp"]
     assert from_bus(rom.bus.read, layout, len(plain), dsp) == plain
-    parts = {f"{stem}.078": read_at(part) for stem, part in rom.parts.items()}
+    parts = {f"{stem}.078": part.read() for stem, part in rom.parts.items()}
     if "parts" in vector:
         assert_parts_match(vector, parts)
     first = next(iter(parts))
     for back in (load(image, vector["gd3_name"]), load(parts[first], first, parts)):
-        assert digest(read_at(back.plain)) == vector.get("padded_plain_sha256", digest(plain))
-        assert read_at(back.doctor_image) == image
+        assert digest(back.plain.read()) == vector.get("padded_plain_sha256", digest(plain))
+        assert back.doctor_image.read() == image
         assert back.doctor_name == rom.doctor_name
         assert warnings(back) == []

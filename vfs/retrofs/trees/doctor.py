@@ -15,7 +15,7 @@ from retrofs_drivers.errors import BadContent, Corrupt
 from retrofs_drivers.parport import Port
 from retrofs_drivers.snes import names
 from retrofs_drivers.snes.diagnosis import warnings
-from retrofs_drivers.snes.extents import Literal, read_at
+from retrofs_drivers.snes.extents import Literal
 from retrofs_drivers.snes.rom import Rom
 from retrofs_drivers.snes.sources import MAX_SOURCE, NotARom, load_rom
 from retrofs_drivers.snes.sram import SAVER_SIZE, SRAM_SIZE
@@ -88,7 +88,7 @@ class _Send(Directory):
         parts, self._parts, self.waiting = self._parts, {}, ""
         for name, part in parts.items():
             try:
-                self._context.trash.keep("scratch", "unsent", "send", name, read_at(part))
+                self._context.trash.keep("scratch", "unsent", "send", name, part.read())
             except OSError as error:
                 self._context.journal.note(f"doctor/send/{name}", str(error.strerror))
 

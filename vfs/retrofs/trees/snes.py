@@ -73,8 +73,7 @@ class _RomShelf(Shelf):
         stamp = [file.version for file in files] if others else file.version
         if loaded := self._cache.get(source.listed_at, stamp):
             return loaded
-        mtime_ns = max(file.mtime_ns for file in files)
-        loaded = LoadedRom(load_rom(source.name, file, others.get), mtime_ns)
+        loaded = LoadedRom(load_rom(source.name, file, others.get), files)
         if all(file.settled for file in files):
             self._cache.put(source.listed_at, stamp, loaded)
         return loaded

@@ -9,8 +9,8 @@ from weakref import WeakValueDictionary
 
 import trio
 
-from retrofs.nodes.device import Device
 from retrofs.trees.parts.context import Context
+from retrofs.trees.parts.disk import Disk
 from retrofs.trees.parts.recent import Recent
 from retrofs.trees.parts.save_desk import SaveDesk
 from retrofs_drivers.disk.atomic import update_file
@@ -32,7 +32,7 @@ class Images:
     stored are remembered too, and go to the trash if they are found to have vanished.
     """
 
-    def __init__(self, context: Context, desk: SaveDesk, disk: Device) -> None:
+    def __init__(self, context: Context, desk: SaveDesk, disk: Disk) -> None:
         self.context, self.desk, self.disk = context, desk, disk
         self._cache: Recent[Image] = Recent(_CACHED)
         self._stored: OrderedDict[str, dict[Save, Ref]] = OrderedDict()
@@ -46,6 +46,11 @@ class Images:
 
     def cached(self, path: str, info: os.stat_result | None) -> Image | None:
         return self._cache.get(path, version(info)) if info else None
+
+    async def fetch(self, path: str) -> Image:
+        if path in self._stored:  # then loading may write to the trash
+            return await self.disk.run(self.load, path)
+        return await self.disk.read([path], lambda: self.load(path))
 
     def load(self, path: str) -> Image:
         """Blocks. Raises NoCard, BadContent and Corrupt."""
@@ -109,7 +114,7 @@ class ImageStore:
 
     async def image(self) -> Image:
         if not self._image:
-            self._image = await self._images.disk.run(self._images.load, self._path)
+            self._image = await self._images.fetch(self._path)
         return self._image
 
     async def entries(self, *, afresh: bool = False) -> Sequence[Entry]:

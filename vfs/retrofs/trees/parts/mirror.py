@@ -13,8 +13,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from retrofs.nodes.base import Directory, Node, no_such
-from retrofs.nodes.device import Device
 from retrofs.trees.parts.context import Context
+from retrofs.trees.parts.disk import Disk
 from retrofs_drivers.disk.files import is_settled, version
 from retrofs_drivers.disk.mounts import is_local, is_within
 from retrofs_drivers.disk.paths import resolve_outside
@@ -43,7 +43,7 @@ class Shelf(ABC):
 
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.disk = Device(at_once=8)
+        self.disk = Disk()
         self._verdicts: dict[str, tuple[int, bool]] = {}
 
     @abstractmethod

@@ -6,17 +6,17 @@ from contextlib import suppress
 from functools import partial
 
 from retrofs.nodes.base import Directory, Node, Stat, no_such
-from retrofs.nodes.device import Device
 from retrofs.nodes.document import Document, Generated
 from retrofs.nodes.folder import Computed, Folder
 from retrofs.nodes.view import Unavailable, View
 from retrofs.trees.parts.context import Context
+from retrofs.trees.parts.disk import Disk
 from retrofs.trees.parts.mirror import Source
 from retrofs_drivers.disk.atomic import update_file
 from retrofs_drivers.errors import Busy, Corrupt, Forbidden, RetroError
 from retrofs_drivers.snes import doctorheader, names, sram, words
 from retrofs_drivers.snes.doctorheader import DoctorHeader
-from retrofs_drivers.snes.extents import MBIT, DiskFile, Literal, Readable, read_at
+from retrofs_drivers.snes.extents import MBIT, DiskFile, Literal, Readable
 from retrofs_drivers.snes.floppy import floppy
 from retrofs_drivers.snes.rom import Rom
 from retrofs_drivers.snes.sources import MAX_SOURCE
@@ -63,8 +63,9 @@ _FOLDERS: dict[str, tuple[str, Callable[[Rom], Mapping[str, Readable]]]] = {
 class LoadedRom:
     """One version of a source, and the views of it that have been asked for."""
 
-    def __init__(self, rom: Rom, mtime_ns: int) -> None:
-        self.rom, self.mtime_ns = rom, mtime_ns
+    def __init__(self, rom: Rom, files: list[DiskFile]) -> None:
+        self.rom, self.paths = rom, [file.path for file in files]
+        self.mtime_ns = max(file.mtime_ns for file in files)
         self.views: dict[str, Mapping[str, Readable | Corrupt]] = {}
 
     def build(self, name: str) -> None:
@@ -81,7 +82,7 @@ class RomFolder(Directory):
     def __init__(
         self,
         context: Context,
-        disk: Device,
+        disk: Disk,
         source: Source,
         load: Callable[[], Awaitable[LoadedRom]],
         sibling: Callable[[str], DiskFile | None],
@@ -121,8 +122,15 @@ class RomFolder(Directory):
         if isinstance(view, Corrupt):
             return Unavailable(Corrupt(*view.args))
         if name in _EDITS:
-            return _Header(self, loaded, name, read_at(view))
-        return View(Stat(view.size, loaded.mtime_ns), lambda *span: self.disk.run(view.read, *span))
+            return _Header(self, loaded, name, view.read())
+
+        async def read(offset: int, size: int) -> bytes:
+            piece = partial(view.read, offset, size)
+            return await (
+                self.disk.run(piece) if loaded.rom.zipped else self.disk.read(loaded.paths, piece)
+            )
+
+        return View(Stat(view.size, loaded.mtime_ns), read)
 
     def _srm(self) -> DiskFile | None:
         stem = os.path.splitext(self.source.name)[0]
@@ -132,7 +140,7 @@ class RomFolder(Directory):
         if not (file := self._srm()):
             return None
         try:
-            return Generated.of(sram.for_copier(read_at(file, 0, 2 * sram.SRAM_SIZE)))
+            return Generated.of(sram.for_copier(file.read(0, 2 * sram.SRAM_SIZE)))
         except RetroError as error:
             return Unavailable(error)
 

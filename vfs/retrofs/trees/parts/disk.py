@@ -1,0 +1,27 @@
+"""The queue for a tree's work on the host's disks."""
+
+import os
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import TypeVar
+
+from retrofs.nodes.device import Device
+from retrofs_drivers.disk.files import WouldWait, cached_only
+from retrofs_drivers.disk.mounts import is_local
+
+T = TypeVar("T")
+
+
+class Disk(Device):
+    def __init__(self) -> None:
+        super().__init__(at_once=8)
+
+    async def read(self, paths: Iterable[str], call: Callable[[], T]) -> T:
+        """Like `run`, for a call that only reads these files.
+
+        A thread costs more than the rest of a request, so the page cache is tried from here.
+        """
+        if all(is_local(os.path.dirname(path)) for path in paths):
+            with suppress(WouldWait), cached_only():
+                return call()
+        return await self.run(call)

@@ -4,6 +4,7 @@ import os
 import random
 import shutil
 
+from bench.bare_server import LAUNCHER
 from bench.measure import command, medians, peak_memory, report, seconds
 from tests.support.cards import card_with, data_of
 
@@ -47,6 +48,14 @@ def run(folder, mounts, scale):
 
     each = [taken / count for taken in both(listing)]
     report(f"{count:,} cards: listing with sizes, a card", *each, "ms", at_most=0.002)
-    report(f"{count:,} cards: first rsync", *both(rsync), "s", ratio=5)
+    ours, on_disk = both(rsync)
+    report(f"{count:,} cards: first rsync", ours, on_disk, "s", ratio=5)
+    for cached in ("", "cached"):
+        floor = mounts(cached, plain, launcher=LAUNCHER)
+        shutil.rmtree(backup)
+        taken = seconds(lambda floor=floor: rsync(floor.path))
+        floor.stop()
+        server = f"a bare pyfuse3 server {'whose `stat` may be stale' if cached else ''}"
+        report(f"{count:,} cards: that rsync from {server}".strip(), taken, on_disk, "s")
     idle = peak_memory(mounts("--cards", images).server.pid)
     report(f"{count:,} cards: peak memory, beside idle", max(peaks), idle, "MB", at_most=100e6)

@@ -4,6 +4,7 @@ import os
 import random
 import socket
 import time
+from functools import partial
 
 from bench.measure import command, medians, report, seconds
 from tests.support.emulator import ADDRESS, COUNTER, emulator
@@ -34,12 +35,14 @@ def _latency(mounts, count):
         m.stop()
         return taken
 
-    def bare(paused, spaced):
+    def bare(paused, spaced, acknowledging):
         with socket.create_connection(ADDRESS) as client, client.makefile("rb") as replies:
 
             def ask(line, size=0):
                 client.sendall(line + b"\r\n")
                 replies.readline()
+                if acknowledging:
+                    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
                 replies.read(size)
 
             replies.readline()
@@ -48,8 +51,11 @@ def _latency(mounts, count):
 
     cases = {"paused": (True, False), "running, now and then": (False, True)}
     for name, case in (cases | {"running, back to back": (False, False)}).items():
-        times = medians(lambda case=case: mounted(*case), lambda case=case: bare(*case))
-        report(f"PCSX, a 4-byte read (mean of {count}), {name}", *times, "ms", ratio=1.2)
+        trials = partial(mounted, *case), partial(bare, *case, False), partial(bare, *case, True)
+        ours, plain, tuned = medians(*trials, rounds=3)
+        what = f"PCSX, a 4-byte read (mean of {count}), {name}"
+        report(what, ours, plain, "ms", ratio=1.2)
+        report(f"{what}, beside a client with `TCP_QUICKACK`", ours, tuned, "ms")
 
 
 def _round_trips(folder, m, times):

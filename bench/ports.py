@@ -17,7 +17,7 @@ def loop(ioctl, fd, b, S=S, C=C, D=D):
     for _ in range({size}):
         {body}
 started = time.perf_counter()
-loop(fcntl.ioctl, os.open(os.devnull, os.O_RDWR), bytearray(1))
+loop(fcntl.ioctl, os.open(os.devnull, os.O_RDWR), {register})
 print(time.perf_counter() - started)
 """
 
@@ -38,9 +38,9 @@ class StandIn:
         after = struct.unpack("2Q", self._counts.read_bytes())
         return after[0] - before[0], after[1] - before[1]
 
-    def bare(self, size, requests):
+    def bare(self, size, requests, register="bytearray(1)"):
         body = "; ".join(f"ioctl(fd, {request}, b)" for request in requests)
-        program = [sys.executable, "-c", _BARE_LOOP.format(size=size, body=body)]
+        program = [sys.executable, "-c", _BARE_LOOP.format(size=size, body=body, register=register)]
         return lambda: float(subprocess.check_output(self.prefix + program))
 
 
@@ -54,8 +54,10 @@ def gameshark(folder, mounts, scale):
             command("dd", f"if={ram}", "bs=64K", "count=4", "status=none")()
 
     report(f"{what}: port operations a byte", port.counted(dumps)[0] / size, 8, "", at_most=10.3)
-    times = medians(lambda: seconds(dumps), port.bare(size, "SDSD" * 2), rounds=3 + 4 // scale)
-    report(f"{what}: time", *times, "s", ratio=1.5)
+    loops = port.bare(size, "SDSD" * 2, "bytes(1)"), port.bare(size, "SDSD" * 2)
+    ours, plain, tuned = medians(lambda: seconds(dumps), *loops, rounds=3 + 4 // scale)
+    report(f"{what}: time, beside a loop that passes `bytes`", ours, plain, "s", ratio=1.5)
+    report(f"{what}: time, beside one that reuses a `bytearray`", ours, tuned, "s", ratio=1.5)
     peek = command("dd", f"if={ram}", f"bs={4 * scale}", "count=1", "status=none")
     report(
         f"GameShark, bytes moved to read {4 * scale}", port.counted(peek)[1], 4 * scale, "", ratio=1

@@ -38,7 +38,7 @@ def _conversion(folder, mounts, count):
     images = [f"snes/tes{number}.sfc/gd3/SF32TES" for number in range(count)]
     times = medians(
         lambda: trial(images, "--roms", roms),
-        lambda: trial(["data"] * count, len(rom) + 512, launcher=LAUNCHER),
+        lambda: trial(os.listdir(roms), "cached", roms, launcher=LAUNCHER),
         rounds=9,
     )
     report(f"{count} x 32 Mbit HiROM as `gd3/NAME`, cold", *times, "ms", ratio=2)
@@ -46,13 +46,14 @@ def _conversion(folder, mounts, count):
 
 def _collection(folder, mounts, count):
     (roms := folder / "many").mkdir()
+    (nothing := folder / "nothing").mkdir()
     for number in range(count):
         if number % 1000 == 0:  # links save disk, and are files like any other to the mount
             (original := folder / f"{number}").write_bytes(make_rom("lorom", 0.25, 0, seed=number))
         (roms / f"{number}.sfc").hardlink_to(original)
     times = medians(
         lambda: until_it_answers(mounts, "--roms", roms),
-        lambda: until_it_answers(mounts, 0, launcher=LAUNCHER),
+        lambda: until_it_answers(mounts, nothing, launcher=LAUNCHER),
     )
     report(f"{count:,} ROMs: until the mount answers", *times, "s", at_most=1)
     m = mounts("--roms", roms, lifetime=3000)

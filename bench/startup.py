@@ -22,16 +22,17 @@ def cpu_seconds(pid):
 
 
 def run(folder, mounts, scale):
+    (nothing := folder / "nothing").mkdir()
     (cards := folder / "cards").mkdir()
     for number in range(100 * scale):
         (cards / f"{number}.mcr").write_bytes(card_with({}))
     options, size = ("--gs32", "sim", "--cards", cards), f"GameShark and {100 * scale:,} cards"
     times = medians(
         lambda: until_it_answers(mounts, *options),
-        lambda: until_it_answers(mounts, 0, launcher=LAUNCHER),
+        lambda: until_it_answers(mounts, nothing, launcher=LAUNCHER),
     )
     report(f"Until the mount answers, {size}", *times, "s", at_most=0.5)
-    pids = [mounts(*options).server.pid, mounts(0, launcher=LAUNCHER).server.pid]
+    pids = [mounts(*options).server.pid, mounts(nothing, launcher=LAUNCHER).server.pid]
     time.sleep(1)
     before = [cpu_seconds(pid) for pid in pids]
     time.sleep(3)

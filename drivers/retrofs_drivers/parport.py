@@ -119,24 +119,25 @@ class Port:
         Raises Stalled, and leaves the data lines at rest.
         """
         ioctl, fd, read, write = self._ioctl, self._fd, PPRSTATUS, PPWDATA
-        status, rest, replies = bytearray(1), _BYTES[0], bytearray()
+        status, rest, flag = bytearray(1), _BYTES[0], S3
+        replies: list[int] = []
         try:
             for packet in map(_PACKETS.__getitem__, digits):
                 ioctl(fd, read, status)
-                if status[0] & S3:
+                if status[0] & flag:
                     ioctl(fd, write, rest)
                     self.await_status(S3, 0, timeout)
                 ioctl(fd, write, packet)
                 ioctl(fd, read, status)
-                if not status[0] & S3:
+                if not status[0] & flag:
                     self.await_status(S3, S3, timeout)
                 ioctl(fd, read, status)  # the first look may have caught lines still changing
-                replies += status
+                replies.append(status[0])
                 ioctl(fd, write, rest)
         except BaseException:
             ioctl(fd, write, rest)  # a stray packet would freeze the console later
             raise
-        return replies.translate(_REPLIES).decode()
+        return bytes(replies).translate(_REPLIES).decode()
 
     def strobe_bytes(self, data: bytes, timeout: float) -> None:
         """The Game Doctor's handshake: await ready without error, put the byte, strobe.

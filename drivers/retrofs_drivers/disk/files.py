@@ -56,10 +56,13 @@ def cached_only() -> Iterator[None]:
 def read_into(fd: int, buffer: bytearray | memoryview, offset: int) -> int:
     if not _cached_only.get():
         return os.preadv(fd, [buffer], offset)
-    with suppress(OSError):  # also where the filesystem cannot tell
-        if os.preadv(fd, [buffer], offset, os.RWF_NOWAIT) == len(buffer):
-            return len(buffer)
-    raise WouldWait
+    try:
+        count = os.preadv(fd, [buffer], offset, os.RWF_NOWAIT)
+    except OSError:  # also where the filesystem cannot tell
+        raise WouldWait from None
+    if count < len(buffer):
+        raise WouldWait
+    return count
 
 
 def read_whole(path: str, limit: int) -> bytes:

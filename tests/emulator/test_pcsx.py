@@ -174,7 +174,7 @@ def test_saving_registers_sets_only_what_was_changed(m):
     registers(m)  # somebody else looks meanwhile
     (m / "pcsx/regs/gpr").write_text(text)
     (m / "pcsx/regs/gpr").write_text(text.replace("s0 = 0x00000000", "s0 = 0x0000002A"))
-    m.sh("sed -i 's/^s0 = .*/s0 = 0/' pcsx/regs/gpr")
+    (m / "pcsx/regs/gpr").write_text(text)  # an editor's undo
     m.sh("sed -i 's/^t0 = .*/t0 = 0x80030000/' pcsx/regs/gpr")
     sets = [line.split()[-1] for line in m.stderr.read_text().splitlines() if "pcsx: 121" in line]
     assert sets == ["10=0000002A", "10=00000000", "08=80030000"]

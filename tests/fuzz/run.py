@@ -1,15 +1,17 @@
 """`python -m tests.fuzz.run SECONDS [TARGET...]`. What fails is saved under `build/fuzz/`."""
 
+import io
 import subprocess
 import sys
 import tempfile
+from contextlib import redirect_stderr
 from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(
-    include=["retrofs", "retrofs_drivers"], enable_loader_override=False
-):
+_OURS = ["retrofs", "retrofs_drivers"]
+
+with redirect_stderr(io.StringIO()), atheris.instrument_imports(_OURS):  # it names each module
     from tests.fuzz.targets import TARGETS
 
 

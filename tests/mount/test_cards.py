@@ -1,8 +1,10 @@
 """What must work alike on an image and on a GameShark's card."""
 
+import errno
 import json
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -124,6 +126,16 @@ def test_an_error_from_fsync_is_repeated_by_close(m):
     for call in (os.fsync, os.close):
         with fails_with("EINVAL"):
             call(fd)
+    assert len(m.trash) == 1
+
+
+def test_two_closes_at_once_both_tell_the_truth(m):
+    m.sh("cp $HOST/C $ONE/")
+    fd = os.open(m.one / "X", os.O_WRONLY | os.O_CREAT)
+    os.write(fd, data_of("X", 13))
+    with ThreadPoolExecutor(2) as pool:
+        closes = [pool.submit(os.close, copy) for copy in (os.dup(fd), fd)]
+    assert [close.exception().errno for close in closes] == [errno.ENOSPC] * 2
     assert len(m.trash) == 1
 
 

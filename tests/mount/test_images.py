@@ -53,8 +53,15 @@ def test_folders_are_mirrored_as_they_now_are(mount, source, tmp_path):
     (source / "sub/deep.mcd").write_bytes(card_with({"NEW": B}))
     assert not (m / "cards/sub/deep.mcd/sub").exists()
     assert (m / "cards/sub/deep.mcd/NEW").read_bytes() == B
+    m.refuses("mv cards/sub/deep.mcd cards/", "EACCES")
+    opened = os.open(m / "cards/sub/deep.mcd", os.O_RDONLY)
     (source / "sub/deep.mcd").unlink()
     (tmp_path / "x").unlink()
+    with fails_with("ENOENT"):
+        m.ls("cards/sub/deep.mcd")
+    with fails_with("ESTALE"):
+        os.listdir(opened)
+    os.close(opened)
     assert m.ls("cards/sub") == []
     with fails_with("ENOMEDIUM"):
         m.ls("cards/x")

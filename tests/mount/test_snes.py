@@ -76,6 +76,7 @@ def test_a_mistake_or_the_wrong_source_changes_nothing(m, source):
     for name in ("test.sfc", "gd.zip"):
         m.refuses(f"sed -i 's/dram 2/dram 3/' snes/{name}/header.toml", "EACCES")
     m.refuses("cp $SOURCE/test.sfc snes/SF4TES/rom.sfc", "EACCES")
+    m.refuses("echo x > snes/SF4TES/sram.b00", "EACCES")
     assert "doctor.map.40L" in m.log
     assert "copy gd3/SF4TES" in m.log
     assert (source / "SF4TES").read_bytes() == IMAGE

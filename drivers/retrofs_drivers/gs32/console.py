@@ -50,8 +50,8 @@ class Console:
         self._out_of_step = False
 
     def ask_mode(self) -> Mode:
-        """Never raises Offline: that is a mode too."""
-        with suppress(Offline):
+        """A console that does not answer, or makes no sense, is offline."""
+        with suppress(Offline, Corrupt):
             self.probe()
         return self.mode
 

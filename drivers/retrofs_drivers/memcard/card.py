@@ -8,7 +8,7 @@ from construct import Int32ul
 from retrofs_drivers.errors import BadContent, Corrupt
 from retrofs_drivers.memcard import layout
 from retrofs_drivers.memcard.layout import BLOCK, CARD_SIZE, FRAME, SLOTS, State
-from retrofs_drivers.memcard.save import SAVE_SIZES, Entry, Save, ref_among
+from retrofs_drivers.memcard.save import SAVE_SIZES, Entry, Ref, Save, ref_among
 from retrofs_drivers.text import quote
 
 
@@ -41,9 +41,13 @@ class Card:
         entries = self._entries(State.DELETED_FIRST)
         return [e for e in entries if not e.damage and held.isdisjoint(self.chain(e.slot))]
 
-    def saves(self) -> list[Save]:
-        """Raises Corrupt if any is damaged."""
-        return [self.read(entry) for entry in self.entries]
+    def readable(self) -> dict[Save, Ref]:
+        """The live saves that are not damaged. Twins that are just alike count once."""
+        saves: dict[Save, Ref] = {}
+        for entry in self.entries:
+            if not entry.damage:
+                saves.setdefault(self.read(entry), entry.ref)
+        return saves
 
     def read(self, entry: Entry) -> Save:
         if entry.damage:

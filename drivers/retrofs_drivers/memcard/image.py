@@ -52,8 +52,10 @@ class Image:
     def comments(self) -> list[str]:
         return gme.comments(self.file) if self.container is gme and self.file else [""] * SLOTS
 
-    def damage(self) -> list[str]:
-        if self.container is vmp and self.file and not vmp.is_signed(self.file):
+    def damage(self, *, verify: bool = True) -> list[str]:
+        """Without `verify`, a signature only has to be there."""
+        is_signed = vmp.verifies if verify else vmp.has_signature
+        if self.container is vmp and self.file and not is_signed(self.file):
             unsigned = "the VMP signature is missing or wrong; the next write will sign it"
             return [*self.card.damage, unsigned]
         return self.card.damage

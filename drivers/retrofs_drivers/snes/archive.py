@@ -2,6 +2,7 @@
 
 import functools
 import io
+import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -12,13 +13,15 @@ from retrofs_drivers.snes.extents import Literal, Readable, Store, Wanted
 
 MAGIC = b"PK\3\4"
 _MAX_MEMBERS = 64
+_MAX_DIRECTORY = 1 << 17  # zipfile reads it in one go, and makes an object of each entry
+_TOO_MANY = f"this zip file has over {_MAX_MEMBERS} members; one ROM is expected"
 _HEAD = 0x10200  # holds any header but an ExHiROM's
 _FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
 
 
 class _Stream(io.RawIOBase):
-    def __init__(self, source: Readable) -> None:
-        self._source, self._at = source, 0
+    def __init__(self, source: Readable, largest_read: int) -> None:
+        self._source, self._largest_read, self._at = source, largest_read, 0
 
     def seekable(self) -> bool:
         return True
@@ -28,15 +31,17 @@ class _Stream(io.RawIOBase):
         return self._at
 
     def read(self, size: int = -1) -> bytes:
+        if size > self._largest_read:
+            raise BadContent(_TOO_MANY)
         data = self._source.read(self._at, None if size < 0 else size)
         self._at += len(data)
         return data
 
 
 @contextmanager
-def _opened(archive: Readable) -> Iterator[zipfile.ZipFile]:
+def _opened(archive: Readable, largest_read: int = sys.maxsize) -> Iterator[zipfile.ZipFile]:
     try:
-        with zipfile.ZipFile(_Stream(archive)) as opened:
+        with zipfile.ZipFile(_Stream(archive, largest_read)) as opened:
             yield opened
     except _FAULTS as error:
         raise Corrupt(f"this zip file is damaged or locked: {error}") from None
@@ -67,15 +72,15 @@ def _head(member: Member) -> bytes:
     return member.unpack(min(member.size, _HEAD))
 
 
-@functools.lru_cache(maxsize=1)
+@functools.lru_cache(maxsize=3)
 def _whole(member: Member) -> bytes:
     return member.unpack(member.size)
 
 
 def members(archive: Readable) -> list[Member]:
     """Raises Corrupt and BadContent."""
-    with _opened(archive) as opened:
+    with _opened(archive, _MAX_DIRECTORY) as opened:
         infos = [info for info in opened.infolist() if not info.filename.endswith("/")]
     if len(infos) > _MAX_MEMBERS:
-        raise BadContent(f"this zip file has over {_MAX_MEMBERS} members; one ROM is expected")
+        raise BadContent(_TOO_MANY)
     return [Member(archive, info) for info in infos]

@@ -23,7 +23,7 @@ def test_a_fragmented_save_follows_its_links_and_stale_names_are_ignored():
     card = blank()
     data = place(card, b"A", [9, 2, 6])
     set_frame(card, 2, 0x52, 5 * BLOCK, 6, b"STALE")
-    assert Card(bytes(card)).saves() == [Save(b"A", data)]
+    assert list(Card(bytes(card)).readable()) == [Save(b"A", data)]
 
 
 def test_deleted_slots_are_free_whatever_they_hold():
@@ -78,7 +78,7 @@ def test_broken_sectors_are_redirected_both_ways():
     after = added(card)
     assert after.data[37 * 128 : 38 * 128] == data_of("NEW")[128:256]
     assert after.data[65 * 128 : 66 * 128] == bytes(128)
-    assert after.saves()[0].data == data_of("NEW")
+    assert [save.data for save in after.readable()] == [data_of("NEW")]
 
 
 @pytest.mark.parametrize("entry", [bytes(128), frame(5), frame(1024), frame(64)[:127] + b"\1"])
@@ -86,7 +86,7 @@ def test_senseless_broken_sector_entries_are_ignored(entry):
     card = blank()
     data = place(card, b"A", [0])
     card[2048:4608] = entry * 20
-    assert Card(bytes(card)).saves()[0].data == data
+    assert [save.data for save in Card(bytes(card)).readable()] == [data]
 
 
 def test_a_bad_checksum_is_reported_read_and_never_written_over():
@@ -96,7 +96,7 @@ def test_a_bad_checksum_is_reported_read_and_never_written_over():
     card[383] ^= 1
     parsed = Card(bytes(card))
     assert len(parsed.damage) == 2
-    assert parsed.saves()[0].data == data
+    assert [save.data for save in parsed.readable()] == [data]
     assert added(card).data[128:384] == card[128:384]
 
 

@@ -17,6 +17,7 @@ from retrofs_drivers.memcard.image import Image
 from retrofs_drivers.memcard.importing import saves_in
 from retrofs_drivers.memcard.samples import make_save
 from retrofs_drivers.memcard.save import Ref, Save
+from retrofs_drivers.memcard.signing import signed
 from retrofs_drivers.memcard.singles import WRAPPERS, psv
 from tests.support.cards import BLOCK, card_with, data_of, mcs_of
 from tests.support.shared import PS1, needs_shared, ps1_expected
@@ -91,7 +92,7 @@ def test_gme_comments_stay_with_their_saves_and_the_header_follows_the_card():
 
 def test_a_gme_with_a_wiped_header_or_cut_short_is_read():
     for file in (bytes(0xF40) + CARD, gme.pack(CARD)[: 0xF40 + 4 * BLOCK]):
-        assert len(Image.parse(file).card.saves()) == 2
+        assert len(Image.parse(file).card.readable()) == 2
 
 
 def rzip_of(total, content):
@@ -156,10 +157,9 @@ def test_japanese_titles_are_drawn_or_give_way_to_the_name(monkeypatch):
 
 @needs_shared
 def test_every_signed_sample_verifies():
-    verdicts = {
-        name: (vmp if name.lower().endswith("vmp") else psv).is_signed((PS1 / name).read_bytes())
-        for name in ps1_expected()
-        if name.lower().endswith(("vmp", "psv"))
+    seeds = {"vmp": 0x0C, "psv": 0x08}
+    files = {
+        name: (PS1 / name).read_bytes() for name in ps1_expected() if name[-3:].lower() in seeds
     }
-    assert [name for name in verdicts if not verdicts[name]] == ["psp/Suikoden 2-no-signature.VMP"]
-    assert len(verdicts) == 9
+    wrong = [name for name, file in files.items() if signed(file, seeds[name[-3:].lower()]) != file]
+    assert (len(files), wrong) == (9, ["psp/Suikoden 2-no-signature.VMP"])

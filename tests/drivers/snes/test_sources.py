@@ -131,6 +131,9 @@ def test_bad_zips():
         load(zipped({"bomb.sfc": bytes(33 << 20)}))
     with pytest.raises(BadContent, match="2 ROMs"):
         load(zipped({"a.sfc": HIROM, "b.sfc": HIROM}))
+    for count in (65, 5000):
+        with pytest.raises(BadContent, match="over 64 members"):
+            load(zipped(dict.fromkeys(map(str, range(count)), b"")))
     with pytest.raises(BadContent, match="deflate"):
         load(zipped({"a.sfc": bytes(MBIT)}, zipfile.ZIP_BZIP2))
     with pytest.raises(Corrupt):

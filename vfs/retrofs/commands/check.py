@@ -43,11 +43,13 @@ def findings(gs32: str | None, doctor: str | None, root: Path = Path("/")) -> It
     if not gs32 and not doctor:
         yield from _ports(root)
     for device, test in ((gs32, selftest.gameshark), (doctor, selftest.game_doctor)):
+        if not device:
+            continue
         if device == "sim":
             yield from test(None)
-        elif device and isinstance(port := _claim(Path(device), root), Finding):
-            yield port._replace(level=FAIL)
-        elif device and isinstance(port, Port):
+        elif isinstance(port := _claim(Path(device), root), Finding):
+            yield port
+        else:
             with port:
                 yield Finding(OK, f"{device} can be claimed")
                 yield from test((device, port))
@@ -98,22 +100,22 @@ def _usb_adapter(device: Path) -> Finding:
 
 def _claim(device: Path, root: Path) -> Port | Finding:
     if device.resolve().match("usb/lp*"):
-        return _usb_adapter(device)
+        return _usb_adapter(device)._replace(level=FAIL)
     try:
         return Port.open(device)
     except Offline as error:
         number = error.__cause__.errno if isinstance(error.__cause__, OSError) else None
         if number == errno.ENOENT and not any(root.glob("dev/parport*")):
             reason = _why_no_port(root)
-            return reason._replace(sentence=f"there is no {device}; {reason.sentence}")
+            return Finding(FAIL, f"there is no {device}; {reason.sentence}", reason.remedy)
         if number == errno.EACCES:
             return _no_permission(device)
         if number in (errno.ENXIO, errno.EBUSY) and (root / "sys/module/lp").exists():
-            return Finding(NOTE, f"the printer driver lp holds {device}", "sudo rmmod lp")
+            return Finding(FAIL, f"the printer driver lp holds {device}", "sudo rmmod lp")
         if number in (errno.ENXIO, errno.EBUSY):
             sentence = f"another program holds {device}, or no port is behind it"
-            return Finding(NOTE, sentence, f"sudo fuser -v {device}")
-        return Finding(NOTE, str(error))
+            return Finding(FAIL, sentence, f"sudo fuser -v {device}")
+        return Finding(FAIL, str(error))
 
 
 def _no_permission(device: Path) -> Finding:
@@ -124,4 +126,4 @@ def _no_permission(device: Path) -> Finding:
     remedy = f"sudo usermod -aG {'lp' if group == 'root' else group} {getpass.getuser()}"
     if group == "root":  # the stock udev rule is missing too
         remedy = f"sudo chgrp lp {device} && sudo chmod g+rw {device} && {remedy}"
-    return Finding(NOTE, f"no permission to use {device}", f"{remedy}, then log in again")
+    return Finding(FAIL, f"no permission to use {device}", f"{remedy}, then log in again")

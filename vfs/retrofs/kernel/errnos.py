@@ -5,7 +5,7 @@ import logging
 
 from pyfuse3 import FUSEError
 
-from retrofs.nodes.draft import Path
+from retrofs.nodes.draft import Path, shown
 from retrofs.nodes.filesystem import ReadOnly
 from retrofs.state.journal import Journal
 from retrofs_drivers import errors
@@ -44,5 +44,5 @@ def refusal(error: Exception, path: Path, journal: Journal) -> FUSEError:
         number, sentence = errno.EIO, f"a fault in retrofs, please report it: {error!r}"
         log.error("unexpected exception", exc_info=error)
     if number not in _ROUTINE:
-        journal.note("/".join(path) or ".", f"{sentence} ({errno.errorcode[number]})")
+        journal.note(shown(path), f"{sentence} ({errno.errorcode[number]})")
     return FUSEError(number)

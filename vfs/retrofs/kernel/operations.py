@@ -8,7 +8,8 @@ import errno
 import functools
 import os
 import stat
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
 from typing import Any, TypeVar, cast
@@ -132,8 +133,11 @@ class Operations(pyfuse3.Operations):
 
     @_on_inode
     async def opendir(self, inode: int, ctx: RequestContext) -> int:
+        path = self.inodes[inode].path
+        with _stale_if_missing():
+            await self._fs.directory(path)
         fh = next(self._handle_numbers)
-        self._listings[fh] = self.inodes[inode].path, []
+        self._listings[fh] = path, []
         return fh
 
     @_guarded(lambda self, fh, *_: self._listings[fh][0])
@@ -141,7 +145,8 @@ class Operations(pyfuse3.Operations):
         """The attributes here expire at once, so listing a name never costs its content."""
         path, entries = self._listings[fh]
         if start_id == 0:
-            entries[:] = await self._fs.entries(path)
+            with _stale_if_missing():
+                entries[:] = await self._fs.entries(path)
         for index in range(start_id, len(entries)):
             name, is_directory = entries[index]
             inode = self.inodes.at((*path, name), is_directory)
@@ -160,10 +165,8 @@ class Operations(pyfuse3.Operations):
     @_on_inode
     async def open(self, inode: int, flags: int, ctx: RequestContext) -> FileInfo:
         known = self.inodes[inode]
-        try:
+        with _stale_if_missing():
             return self._opened(known, await self._fs.open(known.path, _access(flags)), ctx)
-        except Missing:
-            raise FUSEError(errno.ESTALE) from None  # the kernel looks the name up again
 
     @_on_name
     async def create(
@@ -288,6 +291,15 @@ class Operations(pyfuse3.Operations):
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
+
+
+@contextmanager
+def _stale_if_missing() -> Iterator[None]:
+    """The kernel then looks the name up again. And to libc, ENOENT is an empty listing."""
+    try:
+        yield
+    except Missing:
+        raise FUSEError(errno.ESTALE) from None
 
 
 def _access(flags: int) -> Access:

@@ -100,12 +100,8 @@ class Directory(ABC):
         await self.remove(name)
 
     async def move(self, name: str, target: "Directory", new_name: str) -> None:
-        if target.is_same(self):
-            raise Forbidden("this cannot be renamed")
+        """On EXDEV `mv` copies instead, and is refused if that cannot be either."""
         raise OSError(errno.EXDEV, "this can be copied but not moved")
-
-    def is_same(self, other: "Directory") -> bool:
-        return other is self
 
     async def make_directory(self, name: str) -> None:
         raise Forbidden("folders cannot be made here")

@@ -1,5 +1,6 @@
 """A file being written: it lives in memory until it is stored whole."""
 
+import logging
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager
@@ -10,8 +11,15 @@ import trio
 from retrofs.nodes.base import Access, File, Handle, Stat
 from retrofs.nodes.document import Document
 from retrofs_drivers.errors import RetroError, TooLarge
+from retrofs_drivers.text import printable
+
+log = logging.getLogger(__name__)
 
 Path = tuple[str, ...]
+
+
+def shown(path: Path) -> str:
+    return printable("/".join(path)) or "."
 
 
 class Keeper(Protocol):
@@ -88,10 +96,13 @@ class Draft(File, Handle):
         self._touch()
 
     async def flush(self) -> None:
-        if self.document and self.unstored:
-            await self.store_as(self.document)
-        elif self.document and self._failure:
-            raise self._failure
+        """If another `close` of the same file is storing it, this one shares the result."""
+        if self.document:
+            async with self._keeper.turn(self.path):
+                if self.unstored:
+                    await self._store(self.document)
+                elif self._failure:
+                    raise self._failure
 
     async def sync(self) -> None:
         self.unstored |= self._emptied
@@ -104,29 +115,37 @@ class Draft(File, Handle):
                 self._keeper.settle(self)
                 if (self.unstored or self._emptied) and not self._incomplete:
                     with self._keeper.behind_closed_file(self.path):
-                        await self.store_as(self.document)
+                        await self.sync()
         finally:
             self._keeper.discard_if_done(self)
 
-    async def store_as(self, document: Document, path: Path | None = None) -> None:
+    async def store_as(self, document: Document, path: Path) -> None:
+        """For a rename. A writer that still has it open goes on writing to `document`."""
+        async with self._keeper.turn(path):
+            await self._store(document)
+        self._keeper.settle(self)
+        self.path, self.document = path, document
+        self._keeper.discard_if_done(self)
+
+    async def _store(self, document: Document) -> None:
         """What cannot be stored goes to the trash."""
         if self._incomplete:
             raise TooLarge("a part of this file did not fit, so none of it was stored")
-        async with self._keeper.turn(path or self.path):
-            data, self.unstored, self._emptied = bytes(self.content), False, False
-            try:
-                if self._appending:
-                    self.content.clear()
-                    await document.append(data)
-                else:
-                    await document.store(data)
-            except Exception as error:
-                self._failure = error
-                await self._keeper.rescue(self, document, data)
-                raise
-            finally:
-                if self.document:
-                    self._keeper.settle(self)
+        data, self.unstored, self._emptied = bytes(self.content), False, False
+        log.info("storing %s, %d bytes", shown(self.path), len(data))
+        try:
+            if self._appending:
+                self.content.clear()
+                await document.append(data)
+            else:
+                await document.store(data)
+        except Exception as error:
+            self._failure = error
+            await self._keeper.rescue(self, document, data)
+            raise
+        finally:
+            if self.document:
+                self._keeper.settle(self)
 
     async def _load(self) -> None:
         if self._base is not None:

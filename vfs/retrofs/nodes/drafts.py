@@ -9,7 +9,7 @@ import trio
 
 from retrofs import limits
 from retrofs.nodes.document import Document
-from retrofs.nodes.draft import Draft, Path
+from retrofs.nodes.draft import Draft, Path, shown
 from retrofs.state.journal import Journal
 from retrofs.state.trash import Pool, Trash
 from retrofs_drivers.errors import NoRoom, TooLarge
@@ -19,14 +19,14 @@ _SWAP_FILE = re.compile(r"\..*\.(sw[a-px]|kate-swp)|\.#.*|\.~lock\..*#")
 
 class Drafts:
     def __init__(self, trash: Trash, journal: Journal) -> None:
-        self.shown: dict[Path, Draft] = {}  # scratch files, and new files not stored yet
+        self.visible: dict[Path, Draft] = {}  # scratch files, and new files not stored yet
         self._all: set[Draft] = set()
         self._turns: WeakValueDictionary[Path, trio.Lock] = WeakValueDictionary()
         self._late: dict[trio.Event, str] = {}  # and the top-level folder of each
         self._trash, self._journal = trash, journal
 
     def start(self, path: Path, limit: int, document: Document | None, *, show: bool) -> Draft:
-        if not document and len(self.shown) >= limits.SCRATCH_FILES:
+        if not document and len(self.visible) >= limits.SCRATCH_FILES:
             raise NoRoom(f"there are {limits.SCRATCH_FILES} scratch files already")
         draft = Draft(self, path, limit, document)
         self._all.add(draft)
@@ -36,18 +36,18 @@ class Drafts:
 
     def show(self, draft: Draft, path: Path) -> None:
         self.settle(draft)
-        displaced = self.shown.get(path)
-        self.shown[path], draft.path = draft, path
+        displaced = self.visible.get(path)
+        self.visible[path], draft.path = draft, path
         if displaced:
             self.discard_if_done(displaced)
 
     def settle(self, draft: Draft) -> None:
         """From now on its path shows what is really stored there."""
-        if self.shown.get(draft.path) is draft:
-            del self.shown[draft.path]
+        if self.visible.get(draft.path) is draft:
+            del self.visible[draft.path]
 
     def discard_if_done(self, draft: Draft) -> None:
-        if not draft.opens and self.shown.get(draft.path) is not draft:
+        if not draft.opens and self.visible.get(draft.path) is not draft:
             self._all.discard(draft)
 
     def make_room(self, size: int) -> None:
@@ -87,7 +87,7 @@ class Drafts:
     async def sweep(self) -> None:
         """At unmount, whatever was never stored goes to the trash."""
         for draft in list(self._all):
-            left = draft.unstored if draft.document else self.shown.get(draft.path) is draft
+            left = draft.unstored if draft.document else self.visible.get(draft.path) is draft
             if left and draft.content and not _SWAP_FILE.fullmatch(draft.path[-1]):
                 await self._keep("scratch", "scratch", draft.path, bytes(draft.content))
 
@@ -95,4 +95,4 @@ class Drafts:
         try:
             await trio.to_thread.run_sync(self._trash.keep, pool, why, path[-2], path[-1], data)
         except OSError as error:
-            self._journal.note("/".join(path), str(error.strerror))
+            self._journal.note(shown(path), str(error.strerror))

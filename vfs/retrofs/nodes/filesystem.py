@@ -1,12 +1,14 @@
 """File operations on paths: the tree of nodes, with the drafts laid over it."""
 
-import errno
+import logging
 
 from retrofs.nodes.base import Access, Directory, File, Handle, Node, no_such
 from retrofs.nodes.document import Document
-from retrofs.nodes.draft import Draft, Path
+from retrofs.nodes.draft import Draft, Path, shown
 from retrofs.nodes.drafts import Drafts
 from retrofs_drivers.errors import Forbidden, RetroError
+
+log = logging.getLogger(__name__)
 
 
 class ReadOnly(RetroError):
@@ -23,7 +25,7 @@ class Filesystem:
 
     async def find(self, path: Path) -> Node:
         """Raises Missing."""
-        if draft := self._drafts.shown.get(path):
+        if draft := self._drafts.visible.get(path):
             return draft
         node: Node = self._root
         for name in path:
@@ -32,9 +34,15 @@ class Filesystem:
             node = await node.lookup(name)
         return node
 
+    async def directory(self, path: Path) -> Directory:
+        node = await self.find(path)
+        if not isinstance(node, Directory):
+            raise no_such(path[-1])
+        return node
+
     async def entries(self, path: Path) -> list[tuple[str, bool]]:
-        entries = await (await self._directory(path)).entries()
-        drafts = {at[-1]: False for at in self._drafts.shown if at[:-1] == path}
+        entries = await (await self.directory(path)).entries()
+        drafts = {at[-1]: False for at in self._drafts.visible if at[:-1] == path}
         return list({**entries, **drafts}.items())
 
     async def open(self, path: Path, access: Access) -> Handle:
@@ -59,7 +67,7 @@ class Filesystem:
 
     async def create(self, path: Path, access: Access) -> Handle:
         self.check_writable()
-        directory = await self._directory(path[:-1])
+        directory = await self.directory(path[:-1])
         if directory.is_scratch(path[-1]):
             draft = self._drafts.start(path, directory.scratch_limit, None, show=True)
         else:
@@ -78,17 +86,22 @@ class Filesystem:
     async def unlink(self, path: Path) -> None:
         self.check_writable()
         await self._drafts.await_stored(path)
-        if draft := self._drafts.shown.get(path):
+        if draft := self._drafts.visible.get(path):
             draft.document = None
-            self._withdraw(draft)
+            self._drafts.settle(draft)
+            self._drafts.discard_if_done(draft)
         else:
-            await (await self._directory(path[:-1])).remove(path[-1])
+            log.info("removing %s", shown(path))
+            await (await self.directory(path[:-1])).remove(path[-1])
 
     async def rename(self, old: Path, new: Path) -> None:
         self.check_writable()
         await self._drafts.await_stored(old)
         node = await self.find(old)
-        source, target = await self._directory(old[:-1]), await self._directory(new[:-1])
+        if isinstance(node, Directory):
+            raise Forbidden("cards and folders are not renamed through the mount")
+        source, target = await self.directory(old[:-1]), await self.directory(new[:-1])
+        log.info("renaming %s to %s", shown(old), shown(new))
         if isinstance(node, Draft):
             await self._rename_draft(node, target, new)
         elif isinstance(node, Document) and node.writable and target.is_scratch(new[-1]):
@@ -104,7 +117,7 @@ class Filesystem:
 
     async def make_directory(self, path: Path) -> None:
         self.check_writable()
-        await (await self._directory(path[:-1])).make_directory(path[-1])
+        await (await self.directory(path[:-1])).make_directory(path[-1])
 
     async def _rename_draft(self, draft: Draft, target: Directory, new: Path) -> None:
         if target.is_scratch(new[-1]):
@@ -115,15 +128,3 @@ class Filesystem:
         if not document.writable:
             await document.prepare()
         await draft.store_as(document, new)
-        self._withdraw(draft)
-        draft.path, draft.document = new, document  # for a writer that still has it open
-
-    def _withdraw(self, draft: Draft) -> None:
-        self._drafts.settle(draft)
-        self._drafts.discard_if_done(draft)
-
-    async def _directory(self, path: Path) -> Directory:
-        node = await self.find(path)
-        if not isinstance(node, Directory):
-            raise OSError(errno.ENOTDIR, "this is not a folder")
-        return node

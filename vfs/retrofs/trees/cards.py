@@ -8,7 +8,8 @@ from retrofs.nodes.control import Action, Control
 from retrofs.trees.parts import card_export
 from retrofs.trees.parts.card_directory import CardDirectory
 from retrofs.trees.parts.context import Context
-from retrofs.trees.parts.image_store import Images, ImageStore
+from retrofs.trees.parts.image_store import ImageStore
+from retrofs.trees.parts.images import Images
 from retrofs.trees.parts.mirror import Mirror, Shelf, Source
 from retrofs.trees.parts.save_desk import SaveDesk
 from retrofs_drivers.disk.atomic import create_file
@@ -79,7 +80,7 @@ class _CardShelf(Shelf):
     def node(self, source: Source, suffix: str) -> Directory:
         store = ImageStore(self._images, source.path, source.name, source.info)
         if suffix:
-            return card_export.export(store, with_deleted=True)
+            return card_export.export(store, self._desk, with_deleted=True)
         return CardDirectory(store, self._desk)
 
     def make(self, folder: str, name: str) -> None:

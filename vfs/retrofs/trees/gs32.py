@@ -14,7 +14,8 @@ from retrofs.nodes.memory import MemoryFile
 from retrofs.state.latch import StoredLatch
 from retrofs.trees.parts import card_export
 from retrofs.trees.parts.card_directory import CardDirectory
-from retrofs.trees.parts.console_store import Cartridge, ConsoleStore
+from retrofs.trees.parts.cartridge import Cartridge
+from retrofs.trees.parts.console_store import ConsoleStore
 from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.save_desk import SaveDesk
 from retrofs_drivers.errors import BadContent
@@ -69,7 +70,9 @@ def tree(context: Context, desk: SaveDesk, device: str) -> Directory:
     for number in shark.cards:
         store = ConsoleStore(cartridge, number, desk)
         children[store.label] = CardDirectory(store, desk)
-        children[store.label + card_export.SUFFIX] = card_export.export(store, with_deleted=False)
+        children[store.label + card_export.SUFFIX] = card_export.export(
+            store, desk, with_deleted=False
+        )
         commands[f"format {store.label}"] = store.format
     switch = {f"{on:d}": partial(run, shark.codes.set_enabled, on) for on in (True, False)}
     live = _LiveMemory(cartridge)

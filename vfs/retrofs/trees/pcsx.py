@@ -23,6 +23,7 @@ from retrofs_drivers.psx import memory
 from retrofs_drivers.text import printable
 
 _REGIONS = {"ram.bin": memory.RAM, "kernel.bin": memory.KERNEL, "game.bin": memory.GAME}
+_Values = dict[str, int]
 _PAGE = 32  # instructions
 _ADDRESS = re.compile(r"(0[xX])?[0-9A-Fa-f]{1,8}")
 
@@ -120,7 +121,8 @@ class _Registers(_Editable):
     def __init__(self, pcsx: Pcsx, name: str) -> None:
         super().__init__(pcsx)
         self._name, self._file = name, FILES[name]
-        self._seen: deque[dict[str, int]] = deque(maxlen=64)  # the newest first
+        self._seen: deque[_Values] = deque(maxlen=64)  # the newest first
+        self._last_edit: tuple[_Values, _Values] = {}, {}  # before and after
 
     async def text(self) -> str:
         self._seen.appendleft(await self._pcsx.registers(self._name))
@@ -129,21 +131,33 @@ class _Registers(_Editable):
     async def store(self, data: bytes) -> None:
         given = parse_registers(self._file, data)
         if len(given) * 2 <= len(self._file.names) or not self._seen:
-            return await self._set(given)
-        edits = [{n: v for n, v in given.items() if seen[n] != v} for seen in self._seen]
-        # Text just like an older read is an unchanged save or a step back. Only a CPU that
-        # stands still can be put back.
-        if edits[0] and not all(edits) and await self._pcsx.state() is State.PAUSED:
-            del edits[1:]
-        await self._set(min(edits, key=len))
-        return self._seen.appendleft(self._seen[0] | given)
+            await self._set(given)  # a few lines are meant as they stand
+            return
+        base = await self._base_of(given)
+        await self._set(_changes(base, given))
+        self._last_edit = base, base | given
+        self._seen.appendleft(base | given)
+
+    async def _base_of(self, given: _Values) -> _Values:
+        """The text that the user edited: the closest, as others may have read the file since."""
+        base = min(self._seen, key=lambda seen: len(_changes(seen, given)))
+        if _changes(base, given) or base is self._seen[0]:
+            return base
+        # It is an older text, unchanged: an undo, a step back, or a needless save.
+        if await self._pcsx.state() is State.PAUSED:
+            return self._seen[0]
+        return self._last_edit[1] if base == self._last_edit[0] else base
 
     async def append(self, data: bytes) -> None:
         await self._set(parse_registers(self._file, data))
 
-    async def _set(self, values: Mapping[str, int]) -> None:
+    async def _set(self, values: _Values) -> None:
         if values:
             await self._pcsx.set_registers(self._name, values)
+
+
+def _changes(before: _Values, after: _Values) -> _Values:
+    return {name: value for name, value in after.items() if before[name] != value}
 
 
 class _Breakpoints(_Editable):

@@ -47,8 +47,8 @@ class _RomShelf(Shelf):
             self._dumps.discard(source.listed_at)
             self._load(source)
         except (RetroError, OSError) as error:
-            expected = source.named or source.name.lower().endswith(EXTENSIONS)
-            if not isinstance(error, LaterPart) and (expected or not isinstance(error, NotARom)):
+            expected = source.name.lower().endswith(EXTENSIONS) and not isinstance(error, LaterPart)
+            if source.named or expected or not isinstance(error, NotARom):
                 self.context.journal.note(source.name, f"left out: {error}")
             return False
         return True

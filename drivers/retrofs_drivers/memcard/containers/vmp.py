@@ -8,6 +8,7 @@ from retrofs_drivers.memcard.signing import signed
 NAME = "VMP"
 _MAGIC = b"\0PMV"
 _SIZE, _SEED_AT = 0x80, 0x0C
+_SIGNATURE = slice(0x20, 0x34)
 _HEADER = Padded(_SIZE, Struct(Const(_MAGIC), Const(_SIZE, Int32ul)))
 
 
@@ -23,5 +24,9 @@ def pack(card: bytes, old: bytes | None = None) -> bytes:
     return signed((old or bytes(_HEADER.build({})))[:_SIZE] + card, _SEED_AT)
 
 
-def is_signed(file: bytes) -> bool:
+def has_signature(file: bytes) -> bool:
+    return any(file[_SIGNATURE])
+
+
+def verifies(file: bytes) -> bool:
     return signed(file, _SEED_AT) == file

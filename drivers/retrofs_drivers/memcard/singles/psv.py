@@ -46,10 +46,6 @@ def pack(save: Save) -> bytes:
     return signed(header + save.data, _SEED_AT)
 
 
-def is_signed(file: bytes) -> bool:
-    return signed(file, _SEED_AT) == file
-
-
 def file_stem(name: bytes) -> bytes:
     """A PS3 imports a save only under this name, with `.PSV` after it."""
     return name[:12] + name[12:].hex().upper().encode()

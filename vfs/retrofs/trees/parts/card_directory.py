@@ -1,7 +1,6 @@
 """A card as a folder of saves, whether it is in a console or in a file."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
 from typing import Protocol
 
 from retrofs import limits
@@ -10,7 +9,7 @@ from retrofs.nodes.document import Document
 from retrofs.trees.parts import save_names
 from retrofs.trees.parts.save_desk import SaveDesk, as_file
 from retrofs.trees.parts.save_names import host_name, ref_of
-from retrofs_drivers.errors import Corrupt, RetroError
+from retrofs_drivers.errors import Corrupt, NameTooLong, RetroError
 from retrofs_drivers.memcard.image import Image
 from retrofs_drivers.memcard.save import Entry, Ref, Save, find
 
@@ -114,6 +113,9 @@ class _SaveFile(Document):
         await self._card.put(self._card.desk.saves_in(self._name, data, over=self._loaded))
 
     def salvage(self, data: bytes) -> list[tuple[str, bytes]]:
-        with suppress(RetroError):
+        try:
             return [as_file(ref, save) for ref, save in self._card.desk.saves_in(self._name, data)]
-        return []
+        except NameTooLong:
+            return [(self._name, data)]
+        except RetroError:
+            return []

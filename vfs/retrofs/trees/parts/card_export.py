@@ -10,6 +10,7 @@ from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Computed
 from retrofs.trees.parts import card_index
 from retrofs.trees.parts.card_directory import CardStore
+from retrofs.trees.parts.save_desk import SaveDesk
 from retrofs.trees.parts.save_names import escape, host_name
 from retrofs_drivers.errors import Corrupt
 from retrofs_drivers.memcard.card import Card
@@ -17,38 +18,42 @@ from retrofs_drivers.memcard.containers import Container, gme, raw, vgs, vmp
 from retrofs_drivers.memcard.editor import Editor
 from retrofs_drivers.memcard.image import Image
 from retrofs_drivers.memcard.layout import CARD_SIZE
-from retrofs_drivers.memcard.save import Entry, Save
+from retrofs_drivers.memcard.save import Entry, Save, has_title_frame
 from retrofs_drivers.memcard.singles import action_replay, mcs, psv
 
 SUFFIX = ".export"
 _CARD_FILES: dict[str, Container] = {"mcr": raw, "gme": gme, "vgs": vgs, "vmp": vmp}
 
 
-def export(store: CardStore, *, with_deleted: bool) -> Directory:
+def export(store: CardStore, desk: SaveDesk, *, with_deleted: bool) -> Directory:
     def of_card(render: Callable[[Image], bytes]) -> Generated:
         async def content() -> bytes:
             return await trio.to_thread.run_sync(render, await store.image())
 
         return Generated(content)
 
-    def of_saves(name: Callable[[Entry], str], render: Callable[[Save], bytes]) -> Computed:
+    def of_saves(
+        name: Callable[[Entry], str],
+        render: Callable[[Save], bytes],
+        only_if: Callable[[Save], object] | None = None,
+    ) -> Computed:
         async def content(entry: Entry) -> bytes:
             return await trio.to_thread.run_sync(render, await store.read(entry))
 
         async def files() -> Mapping[str, Node]:
             entries = [entry for entry in await store.entries() if not entry.damage]
-            if render is _icon:
-                entries = [entry for entry in entries if (await store.read(entry)).icon_frames]
+            if only_if:
+                entries = [entry for entry in entries if only_if(await store.read(entry))]
             return {name(entry): Generated(functools.partial(content, entry)) for entry in entries}
 
         return Computed(files)
 
     async def deleted() -> Mapping[str, Node]:
         card = (await store.image()).card
-        return {
-            host_name(entry.ref, entry.slot): Generated.of(card.read(entry).data)
-            for entry in card.deleted
-        }
+        saves = {host_name(entry.ref, entry.slot): card.read(entry) for entry in card.deleted}
+        for save in saves.values():
+            desk.note_read(save)
+        return {name: Generated.of(save.data) for name, save in saves.items()}
 
     async def children() -> Mapping[str, Node]:
         await store.entries()  # no card, no export
@@ -60,9 +65,11 @@ def export(store: CardStore, *, with_deleted: bool) -> Directory:
                 f"card.{extension}": of_card(functools.partial(_converted, container))
                 for extension, container in _CARD_FILES.items()
             },
-            "icons": of_saves(_named(".png"), _icon),
+            "icons": of_saves(_named(".png"), _icon, lambda save: save.icon_frames),
             "mcs": of_saves(_named(".mcs"), mcs.pack),
-            "psx": of_saves(_named(".psx"), action_replay.pack),
+            "psx": of_saves(
+                _named(".psx"), action_replay.pack, lambda save: has_title_frame(save.data)
+            ),
             "psv": of_saves(_psv_name, psv.pack),
             **({"deleted": Computed(deleted)} if with_deleted else {}),
         }

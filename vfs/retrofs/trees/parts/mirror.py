@@ -16,7 +16,7 @@ from retrofs.nodes.base import Directory, Node, no_such
 from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.disk import Disk
 from retrofs_drivers.disk.files import is_settled, version
-from retrofs_drivers.disk.mounts import is_local, is_within
+from retrofs_drivers.disk.mounts import is_local, is_within, mount_table
 from retrofs_drivers.disk.paths import resolve_outside
 from retrofs_drivers.errors import Forbidden, NoCard
 
@@ -44,6 +44,7 @@ class Shelf(ABC):
     def __init__(self, context: Context) -> None:
         self.context = context
         self.disk = Disk()
+        self.mount_points = {context.mountpoint, *mount_table()}
         self._verdicts: dict[str, tuple[int, bool]] = {}
 
     @abstractmethod
@@ -140,7 +141,7 @@ class Mirror(Directory):
         """
         sources = []
         for path, named in self._places(name):
-            if not is_local(path.rpartition("/")[0] or "/") or self._is_mount(path):
+            if not is_local(path.rpartition("/")[0] or "/") or path in self._shelf.mount_points:
                 break
             try:
                 source = Source(path, path, os.lstat(path), named)
@@ -178,9 +179,6 @@ class Mirror(Directory):
             paths = (f"{folder.rstrip('/')}/{name}" for folder in self._folders)
             places += [(path, False) for path in paths if path not in named]
         return places
-
-    def _is_mount(self, path: str) -> bool:
-        return path == self._shelf.context.mountpoint
 
     def _is_new_folder(self, source: Source) -> bool:
         """A link back to where we came from would make the tree endless."""

@@ -107,7 +107,8 @@ class RomFolder(Directory):
         return name not in (*_FILES, *_FOLDERS, _SRAM)
 
     async def document(self, name: str) -> Document:
-        return await Folder({name: await self.lookup(name)}).document(name)
+        headers = await self._nodes(name) if name in _EDITS else {}
+        return await Folder(headers).document(name)
 
     async def set_aside(self, name: str) -> None:
         """An editor's backup is a copy; the header itself is always there."""

@@ -53,8 +53,8 @@ setup() {
         .venv/bin/python -c '' 2>/dev/null || "$python" -m venv --clear .venv
         .venv/bin/python -m pip install --quiet -r "$lock"
         .venv/bin/python -m pip install --quiet --no-deps --editable .
-        .venv/bin/python -m compileall -q drivers vfs
         echo "$stamp" >".venv/$1.stamp"
     fi
+    .venv/bin/python -m compileall -q drivers vfs  # as an install would
     PATH=$PWD/.venv/bin:$PATH:/usr/sbin:/sbin
 }

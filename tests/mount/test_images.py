@@ -54,14 +54,13 @@ def test_folders_are_mirrored_as_they_now_are(mount, source, tmp_path):
     assert not (m / "cards/sub/deep.mcd/sub").exists()
     assert (m / "cards/sub/deep.mcd/NEW").read_bytes() == B
     m.refuses("mv cards/sub/deep.mcd cards/", "EACCES")
-    opened = os.open(m / "cards/sub/deep.mcd", os.O_RDONLY)
+    opened = os.scandir(m / "cards/sub/deep.mcd")
     (source / "sub/deep.mcd").unlink()
     (tmp_path / "x").unlink()
     with fails_with("ENOENT"):
         m.ls("cards/sub/deep.mcd")
     with fails_with("ESTALE"):
-        os.listdir(opened)
-    os.close(opened)
+        list(opened)
     assert m.ls("cards/sub") == []
     with fails_with("ENOMEDIUM"):
         m.ls("cards/x")

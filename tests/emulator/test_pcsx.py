@@ -12,8 +12,9 @@ import pytest
 import trio
 
 from retrofs_drivers.pcsx.client import Pcsx
+from tests.support.docs import run_examples
 from tests.support.emulator import ADDRESS, COUNTER, FAR_COUNTER, LOOP, NoNamespace, emulator
-from tests.support.mounts import fails_with, retrofs, wait_for
+from tests.support.mounts import PROJECT, fails_with, retrofs, wait_for
 from tests.support.terminal import type_into
 
 RAM = 0x8000_0000
@@ -239,6 +240,10 @@ def test_a_silent_emulator_is_an_error_and_survives_it(m, pcsxr):
             peek(m, RAM, 1 << 20)
         pcsxr.signal(signal.SIGCONT)
     wait_for(lambda: state(m) == "running")
+
+
+def test_the_examples_in_the_docs(pcsxr, tmp_path):
+    run_examples(PROJECT / "docs/pcsx.md", tmp_path)
 
 
 def test_the_client_echoes(pcsxr):

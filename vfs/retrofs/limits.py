@@ -1,4 +1,4 @@
-"""Every limit of the filesystem. `docs/limits.md` is tested against this module."""
+"""The limits of the filesystem. `docs/limits.md` has these and those of the formats."""
 
 from typing import NamedTuple
 

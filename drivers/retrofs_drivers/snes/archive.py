@@ -12,9 +12,9 @@ from retrofs_drivers.errors import BadContent, Corrupt
 from retrofs_drivers.snes.extents import Literal, Readable, Store, Wanted
 
 MAGIC = b"PK\3\4"
-_MAX_MEMBERS = 64
+MAX_MEMBERS = 64
 _MAX_DIRECTORY = 1 << 17  # zipfile reads it in one go, and makes an object of each entry
-_TOO_MANY = f"this zip file has over {_MAX_MEMBERS} members; one ROM is expected"
+_TOO_MANY = f"this zip file has over {MAX_MEMBERS} members; one ROM is expected"
 _HEAD = 0x10200  # holds any header but an ExHiROM's
 _FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
 
@@ -81,6 +81,6 @@ def members(archive: Readable) -> list[Member]:
     """Raises Corrupt and BadContent."""
     with _opened(archive, _MAX_DIRECTORY) as opened:
         infos = [info for info in opened.infolist() if not info.filename.endswith("/")]
-    if len(infos) > _MAX_MEMBERS:
+    if len(infos) > MAX_MEMBERS:
         raise BadContent(_TOO_MANY)
     return [Member(archive, info) for info in infos]

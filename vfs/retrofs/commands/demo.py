@@ -58,7 +58,7 @@ def demo() -> None:
     mountpoint = folder / "mnt"
     environment = os.environ | {"XDG_STATE_HOME": str(folder / "state")}  # not the user's trash
     try:
-        _make_files(folder)
+        make_files(folder)
         console.print(Text(f"$ retrofs {_MOUNT}", "bold"))
         command = [sys.executable, "-m", "retrofs", *_MOUNT.split()]
         if status := subprocess.run(command, cwd=folder, env=environment).returncode:
@@ -84,7 +84,7 @@ def _show(console: Console, line: str, mountpoint: Path) -> None:
         raise Corrupt(f"the demo went wrong at: {line}")
 
 
-def _make_files(folder: Path) -> None:
+def make_files(folder: Path) -> None:
     saves = sample_saves()
     files = {
         "memcards/mine.mcr": card_of(saves[:4]).data,

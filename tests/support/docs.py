@@ -1,0 +1,32 @@
+"""Running a page's examples, in a home that has the demo's files."""
+
+import os
+import re
+import subprocess
+import sys
+
+from retrofs.commands.demo import make_files
+from retrofs.commands.mountpoint import is_mounted, unmount
+
+_EXAMPLE = re.compile(r"(<!-- not run: .* -->\n)?```(sh|python)\n((?:.*\n)*?)```")
+
+
+def examples(page):
+    return [(kind, code) for skipped, kind, code in _EXAMPLE.findall(page.read_text()) if not skipped]
+
+
+def run_examples(page, home):
+    make_files(home)
+    (home / "backup").mkdir()
+    path = f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"
+    environment = os.environ | {"HOME": str(home), "PATH": path}
+    try:
+        for kind, code in examples(page):
+            command = [*(["bash", "-ex"] if kind == "sh" else [sys.executable]), "-c", code]
+            result = subprocess.run(
+                command, cwd=home, env=environment, capture_output=True, text=True, timeout=200
+            )
+            assert result.returncode == 0, result.stdout + result.stderr
+    finally:
+        if is_mounted(str(home / "retro")):
+            unmount(str(home / "retro"))

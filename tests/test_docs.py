@@ -1,0 +1,49 @@
+import re
+
+import pytest
+
+import retrofs_drivers
+from retrofs import limits
+from retrofs_drivers.pcsx.breakpoints import MAX_BREAKPOINTS
+from retrofs_drivers.pcsx.client import MAX_STEPS
+from retrofs_drivers.psx.cheats import MAX_LINE
+from retrofs_drivers.psx.codes import MAX_CODES
+from retrofs_drivers.snes.archive import MAX_MEMBERS
+from retrofs_drivers.snes.sources import MAX_SOURCE
+from tests.support.docs import examples, run_examples
+from tests.support.mounts import PROJECT
+
+PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+RUNNABLE = [page for page in PAGES if examples(page) and page.name != "pcsx.md"]  # see emulator/
+
+
+def figures(page):
+    found = re.findall(r"\| ([\d,]+)( MiB)?", (PROJECT / "docs" / page).read_text())
+    return [int(number.replace(",", "")) << 20 * bool(unit) for number, unit in found]
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path):
+    run_examples(page, tmp_path)
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_stated_limits_are_the_real_ones():
+    assert figures("limits.md") == [
+        *(limits.CARD_FILE, limits.TEXT_FILE, MAX_SOURCE, MAX_MEMBERS, limits.STAGED_TOTAL),
+        *(limits.SCRATCH_FILES, MAX_LINE, limits.CONTROL_LINE, MAX_CODES, MAX_BREAKPOINTS),
+        *(MAX_STEPS, limits.LOG_LINES, limits.LOG_LINE, limits.EVENT_BACKLOG),
+    ]
+    assert figures("trash.md") == [figure for bound in limits.TRASH.values() for figure in bound]
+
+
+def test_the_public_names_are_the_documented_ones():
+    documented = re.findall(r"^\| `(\w+)", (PROJECT / "docs/library.md").read_text(), re.MULTILINE)
+    assert sorted(getattr(retrofs_drivers, name).__name__ for name in documented) == [
+        *retrofs_drivers.__all__
+    ]

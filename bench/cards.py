@@ -23,7 +23,7 @@ def run(folder, mounts, scale):
         for name, data in saves.items():
             (plain / f"{number}.mcr" / name).write_bytes(data)
     os.sync()
-    peaks = []
+    peaks, rounds = [], 5 if scale == 1 else 1
 
     def listing(top):
         cards = (f"{top}/{name}" for name in os.listdir(top) if name.endswith(".mcr"))
@@ -44,7 +44,7 @@ def run(folder, mounts, scale):
         return taken
 
     def both(action):
-        return medians(lambda: trial(action, True), lambda: trial(action, False), rounds=3)
+        return medians(lambda: trial(action, True), lambda: trial(action, False), rounds=rounds)
 
     each = [taken / count for taken in both(listing)]
     report(f"{count:,} cards: listing with sizes, a card", *each, "ms", at_most=0.002)

@@ -120,6 +120,13 @@ def test_twins_and_a_nameless_save_survive_a_backup(mount, source, tmp_path, res
     assert m.ls("cards/old.mcr") == []
 
 
+def test_a_twin_named_for_its_namesakes_slot_does_not_replace_it(mount, source, tmp_path):
+    (source / "c").write_bytes(card_with({"T": A}))
+    (tmp_path / "T%000").write_bytes(B)
+    mount("--cards", source).sh(f"mv {tmp_path}/T%000 cards/c/")
+    assert bios_list((source / "c").read_bytes()) == [("T", A), ("T", B)]
+
+
 def test_a_deleted_save_comes_back_with_cp(mount, source):
     card = blank()
     place(card, b"GONE", [3, 7], B, deleted=True)

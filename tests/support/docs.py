@@ -12,7 +12,9 @@ _EXAMPLE = re.compile(r"(<!-- not run: .* -->\n)?```(sh|python)\n((?:.*\n)*?)```
 
 
 def examples(page):
-    return [(kind, code) for skipped, kind, code in _EXAMPLE.findall(page.read_text()) if not skipped]
+    return [
+        (kind, code) for skipped, kind, code in _EXAMPLE.findall(page.read_text()) if not skipped
+    ]
 
 
 def run_examples(page, home):

@@ -7,7 +7,7 @@ from construct import Int32ul
 
 from retrofs_drivers.errors import BadContent, Corrupt
 from retrofs_drivers.memcard import layout
-from retrofs_drivers.memcard.layout import BLOCK, CARD_SIZE, FRAME, SLOTS, State
+from retrofs_drivers.memcard.layout import BLOCK, CARD_SIZE, FRAME, SLOTS, Frame, State
 from retrofs_drivers.memcard.save import SAVE_SIZES, Entry, Ref, Save, ref_among
 from retrofs_drivers.text import quote
 
@@ -27,7 +27,10 @@ class Card:
             )
         if len(data) < BLOCK:
             raise Corrupt("this memory card is cut off inside its directory")
-        self.frames = [layout.parse_frame(self._frame(slot + 1)) for slot in range(SLOTS)]
+
+    @cached_property
+    def frames(self) -> list[Frame]:
+        return [layout.parse_frame(self._frame(slot + 1)) for slot in range(SLOTS)]
 
     @cached_property
     def entries(self) -> list[Entry]:

@@ -37,6 +37,9 @@ class CardDirectory(Directory):
 
     async def entries(self) -> Mapping[str, bool]:
         entries = await self.store.entries(afresh=True)
+        self.desk.listed_twins.pop(self.store.identity, None)
+        if twins := {entry.ref for entry in entries if entry.ref.twin is not None}:
+            self.desk.listed_twins[self.store.identity] = twins
         return {host_name(entry.ref, entry.slot): False for entry in entries}
 
     async def lookup(self, name: str) -> Node:
@@ -50,6 +53,7 @@ class CardDirectory(Directory):
 
     async def remove(self, name: str) -> None:
         await self.store.delete(ref_of(name), "deleted")
+        self._listed_twins.discard(ref_of(name))
 
     async def move(self, name: str, target: Directory, new_name: str) -> None:
         if not isinstance(target, CardDirectory):
@@ -79,8 +83,14 @@ class CardDirectory(Directory):
             self.desk.early_twins[key] = saves[0]
         return None
 
+    @property
+    def _listed_twins(self) -> set[Ref]:
+        return self.desk.listed_twins.get(self.store.identity, set())
+
     async def _entry(self, name: str) -> Entry:
-        if not self.is_scratch(name) and (entry := find(await self.store.entries(), ref_of(name))):
+        ref = ref_of(name)
+        entry = None if self.is_scratch(name) else find(await self.store.entries(), ref)
+        if entry and (entry.ref == ref or not ref.name or ref in self._listed_twins):
             return entry
         raise no_such(name)
 

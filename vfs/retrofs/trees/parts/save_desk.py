@@ -16,6 +16,8 @@ class SaveDesk:
         self._untitled: set[bytes] = set()
         # A twin that arrived before its namesake; on the card it then looks like that namesake.
         self.early_twins: dict[tuple[Hashable, bytes], tuple[Ref, Save]] = {}
+        # The twins of each card's last listing, so that `rm *` finds them after the first went.
+        self.listed_twins: dict[Hashable, set[Ref]] = {}
 
     def note_read(self, save: Save) -> None:
         """A raw save without `SC` looks like junk, unless we have seen it on a card."""

@@ -162,7 +162,7 @@ def test_every_export_comes_back_as_the_same_saves(m, source):
         m.sh(f"cp $ONE.export/{pattern} $TWO/")
         assert saves(m.two) == expected
         m.sh("rm $TWO/*")
-    shutil.copyfile(export / "card.vmp", source / "copy")
+    assert shutil.copy(export / "card.vmp", source / "copy").stat().st_mode & 0o200
     assert saves(m / "cards/copy") == expected
     for path in filter(os.path.isfile, export.rglob("*")):
         assert path.stat().st_size == len(path.read_bytes()) > 0

@@ -38,6 +38,9 @@ def test_every_view_has_its_exact_size_and_leads_back(m, source):
     m.sh("cp snes/test.sfc/split/* $SOURCE/; cmp snes/SF4TESXA.078/rom.sfc $SOURCE/test.sfc")
     assert m.ls("snes") == ["SF4TES", "SF4TESXA.078", "test.sfc"]
     assert len(os.listdir(source)) == 5
+    for name in ("snes/test.sfc/gd3/SF4TES", "snes/test.sfc/sram.b00", "doctor/receive/sram.b00"):
+        assert (m / name).stat().st_mode & 0o200, "a copy would be read-only"
+        assert not os.access(m / name, os.W_OK)
 
 
 @pytest.mark.parametrize("mbit", [0.25, 9])

@@ -47,7 +47,7 @@ def update_file(
         for _ in range(_ATTEMPTS):
             info, old = _read_idle(path, limit)
             if not os.access(path, os.W_OK):
-                raise Forbidden(f"{os.path.basename(path)} is read-only on the disk")
+                raise Forbidden(f"{os.path.basename(path)} is read-only on the disk: chmod u+w it")
             if (new := change(old)) == old:
                 return
             with synced_file(pending, 0o600) as file:

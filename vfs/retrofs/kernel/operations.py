@@ -319,7 +319,9 @@ def _attributes(inode: Inode, info: Stat) -> EntryAttributes:
     if info.is_directory:
         attributes.st_mode = stat.S_IFDIR | 0o755
     else:
-        attributes.st_mode = stat.S_IFREG | (0o644 if info.writable else 0o444)
+        attributes.st_mode = stat.S_IFREG | (
+            0o644 if info.writable or info.copy_is_writable else 0o444
+        )
     attributes.st_uid, attributes.st_gid = _UID, _GID
     attributes.st_size = inode.size = info.size
     attributes.st_blksize, attributes.st_blocks = _BLOCK, -(-info.size // 512)

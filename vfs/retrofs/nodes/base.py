@@ -24,6 +24,8 @@ class Stat(NamedTuple):
     mtime_ns: int = MOUNTED_AT
     writable: bool = False
     is_directory: bool = False
+    # `cp` passes the mode on, and a read-only copy of a card is one that no game can save to.
+    copy_is_writable: bool = False
 
 
 class Access(NamedTuple):

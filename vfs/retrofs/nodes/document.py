@@ -33,13 +33,16 @@ class Document(File):
 
     limit = limits.TEXT_FILE
     staged = True
+    copy_is_writable = False
 
     @abstractmethod
     async def load(self) -> bytes: ...
 
     async def stat(self) -> Stat:
         content = await self.load()
-        return Stat(len(content), mtime_of(content), self.writable)
+        return Stat(
+            len(content), mtime_of(content), self.writable, copy_is_writable=self.copy_is_writable
+        )
 
     async def open(self, access: Access) -> Handle:
         return Snapshot(await self.load())
@@ -63,15 +66,19 @@ class Document(File):
 class Generated(Document):
     """Read-only, with its exact size."""
 
-    def __init__(self, content: Callable[[], Awaitable[bytes]]) -> None:
-        self._content = content
+    def __init__(
+        self, content: Callable[[], Awaitable[bytes]], *, copy_is_writable: bool = False
+    ) -> None:
+        self._content, self.copy_is_writable = content, copy_is_writable
 
     @classmethod
     def of(cls, data: bytes) -> "Generated":
+        """For a save or a ROM, which is there to be copied and used."""
+
         async def content() -> bytes:
             return data
 
-        return cls(content)
+        return cls(content, copy_is_writable=True)
 
     async def load(self) -> bytes:
         return await self._content()

@@ -132,7 +132,7 @@ class _Received(Document):
         self._queue, self._fetch, self._size = queue, fetch, size
 
     async def stat(self) -> Stat:
-        return Stat(self._size, time.time_ns())
+        return Stat(self._size, time.time_ns(), copy_is_writable=True)
 
     async def load(self) -> bytes:
         return await self._queue.run(self._fetch)

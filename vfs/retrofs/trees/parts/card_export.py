@@ -26,11 +26,11 @@ _CARD_FILES: dict[str, Container] = {"mcr": raw, "gme": gme, "vgs": vgs, "vmp": 
 
 
 def export(store: CardStore, desk: SaveDesk, *, with_deleted: bool) -> Directory:
-    def of_card(render: Callable[[Image], bytes]) -> Generated:
+    def of_card(render: Callable[[Image], bytes], *, is_card: bool = False) -> Generated:
         async def content() -> bytes:
             return await trio.to_thread.run_sync(render, await store.image())
 
-        return Generated(content)
+        return Generated(content, copy_is_writable=is_card)
 
     def of_saves(
         name: Callable[[Entry], str],
@@ -62,7 +62,7 @@ def export(store: CardStore, desk: SaveDesk, *, with_deleted: bool) -> Directory
             "index.json": of_card(card_index.as_json),
             "card.png": of_card(lambda image: _picture(image.card.data, store.label)),
             **{
-                f"card.{extension}": of_card(functools.partial(_converted, container))
+                f"card.{extension}": of_card(functools.partial(_converted, container), is_card=True)
                 for extension, container in _CARD_FILES.items()
             },
             "icons": of_saves(_named(".png"), _icon, lambda save: save.icon_frames),

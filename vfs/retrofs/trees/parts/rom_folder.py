@@ -131,7 +131,7 @@ class RomFolder(Directory):
                 self.disk.run(piece) if loaded.rom.zipped else self.disk.read(loaded.paths, piece)
             )
 
-        return View(Stat(view.size, loaded.mtime_ns), read)
+        return View(Stat(view.size, loaded.mtime_ns, copy_is_writable=name != "map.txt"), read)
 
     def _srm(self) -> DiskFile | None:
         stem = os.path.splitext(self.source.name)[0]

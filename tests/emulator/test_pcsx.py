@@ -3,7 +3,6 @@
 import os
 import random
 import signal
-import socket
 import struct
 import subprocess
 import time
@@ -254,13 +253,3 @@ def test_the_client_echoes(pcsxr):
             await client.aclose()
 
     trio.run(main)
-
-
-def test_a_peer_that_is_no_pcsx(mount):
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        m = mount("--pcsx", server.getsockname()[1])
-        reader = m.start("cat pcsx/version", stderr=subprocess.PIPE)
-        with server.accept()[0] as peer:
-            peer.sendall(b"SSH-2.0-other\r\n")
-            assert "Host is down" in reader.communicate(timeout=20)[1]
-    assert "no PCSX" in m.log

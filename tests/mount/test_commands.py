@@ -1,5 +1,6 @@
 import os
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -114,3 +115,14 @@ def test_check_and_its_self_tests():
         words in result.stdout for words in ("FUSE is ready", "card 2: 0 saves", "32768 bytes")
     )
     assert retrofs("check", "--gs32", "/dev/parport99").returncode == 1
+
+
+def test_a_peer_that_is_no_pcsx(mount):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(20)
+        m = mount("--pcsx", server.getsockname()[1])
+        reader = m.start("cat pcsx/version", stderr=subprocess.PIPE)
+        with server.accept()[0] as peer:
+            peer.sendall(b"SSH-2.0-other\r\n")
+            assert "Host is down" in reader.communicate(timeout=20)[1]
+    assert "no PCSX" in m.log

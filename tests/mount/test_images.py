@@ -222,6 +222,17 @@ def test_an_emulator_that_keeps_rewriting_its_own_idea_of_the_card(mount, source
     assert set(acknowledged) <= found
 
 
+def test_a_save_whose_image_was_wiped_behind_us_is_in_the_trash(mount, source, state_home):
+    (source / "c.mcr").write_bytes(card_with({}))
+    m = mount("--cards", source)
+    (m / "cards/c.mcr/A").write_bytes(A)
+    (source / "c.mcr").write_bytes(b"")
+    m.stop()
+    assert [path.read_bytes() for path in state_home.glob("retrofs/trash/v1/*/*")] == [
+        mcs_of("A", A)
+    ]
+
+
 @pytest.mark.skipif(os.geteuid() != 0, reason="mounting a tmpfs needs root")
 @pytest.mark.parametrize(("option", "error"), [("size=200k", "ENOSPC"), ("ro", "EROFS")])
 def test_a_full_or_read_only_disk_keeps_the_old_content(mount, source, option, error):

@@ -37,11 +37,12 @@ def m(mount, source):
     assert ((source / "c").read_bytes(), (source / "gd").read_bytes()) == (CARD, IMAGE)
 
 
-def test_endless_input(m):
+def test_endless_input(m, state_home):
     for place in STAGED + DIRECT:
         m.refuses(f"timeout 60 cp /dev/zero {place}", "EFBIG")
     m.refuses("mv cards/c/.scratch cards/c/B", "EFBIG")
-    assert m.trash == {}
+    m.stop()
+    assert list(state_home.glob("retrofs/trash/v1/*/*")) == []
 
 
 def test_a_write_at_a_huge_offset(m):

@@ -47,9 +47,10 @@ class Draft(File, Handle):
         self.content = bytearray()
         self.opens = 0
         self.unstored = False  # it was written to since it was last stored
+        self.incomplete = False  # a write was refused, so it must never be stored
         self._keeper, self._limit = keeper, limit
         self._base: Callable[[], Awaitable[bytes]] | None = None  # what `content` must start from
-        self._appending = self._emptied = self._incomplete = False
+        self._appending = self._emptied = False
         self._failure: Exception | None = None  # every close repeats it until the next write
         self._mtime_ns = time.time_ns()
 
@@ -86,7 +87,7 @@ class Draft(File, Handle):
             self.content.clear()
             self._base = self._failure = None
             self._emptied = True
-            self._appending = self._incomplete = self.unstored = False
+            self._appending = self.incomplete = self.unstored = False
             return
         await self._load()
         if self._appending and self.document:
@@ -113,7 +114,7 @@ class Draft(File, Handle):
         try:
             if self.document and not self.opens:
                 self._keeper.settle(self)
-                if (self.unstored or self._emptied) and not self._incomplete:
+                if (self.unstored or self._emptied) and not self.incomplete:
                     with self._keeper.behind_closed_file(self.path):
                         await self.sync()
         finally:
@@ -129,7 +130,7 @@ class Draft(File, Handle):
 
     async def _store(self, document: Document) -> None:
         """What cannot be stored goes to the trash."""
-        if self._incomplete:
+        if self.incomplete:
             raise TooLarge("a part of this file did not fit, so none of it was stored")
         data, self.unstored, self._emptied = bytes(self.content), False, False
         log.info("storing %s, %d bytes", shown(self.path), len(data))
@@ -161,7 +162,7 @@ class Draft(File, Handle):
                 raise TooLarge(f"a file here is {self._limit} bytes at most")
             self._keeper.make_room(extra)
         except RetroError:
-            self._incomplete = self.unstored = True
+            self.incomplete = self.unstored = True
             raise
         self.content += bytes(extra)
 

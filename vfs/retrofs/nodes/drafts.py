@@ -88,7 +88,8 @@ class Drafts:
         """At unmount, whatever was never stored goes to the trash."""
         for draft in list(self._all):
             left = draft.unstored if draft.document else self.visible.get(draft.path) is draft
-            if left and draft.content and not _SWAP_FILE.fullmatch(draft.path[-1]):
+            worthless = draft.incomplete or _SWAP_FILE.fullmatch(draft.path[-1])
+            if left and draft.content and not worthless:
                 await self._keep("scratch", "scratch", draft.path, bytes(draft.content))
 
     async def _keep(self, pool: Pool, why: str, path: Path, data: bytes) -> None:

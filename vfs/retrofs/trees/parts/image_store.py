@@ -52,8 +52,9 @@ class ImageStore:
                 image = Image.parse(file) if file else Image(Card())
             except (Unformatted, Corrupt):
                 self._keep_whole("formatted", file)
-                return container_of(file).pack(Card().data)
+                image = Image(Card(), container_of(file))
             card = image.card
+            self._images.look_after(self._path, card, stored)
             for save, ref in card.readable().items():
                 keep(ref, save)
             if card.damage or card.deleted or any(image.comments):
@@ -61,7 +62,7 @@ class ImageStore:
             return image.holding(Card())
 
         async with self._images.turn(self._path):
-            self._images.take_stored(self._path)
+            stored = self._images.take_stored(self._path)
             await self._images.disk.run(self._update, change)
 
     async def _edit(self, why: str, edit: Callable[[Editor], None]) -> None:

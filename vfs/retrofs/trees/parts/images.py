@@ -95,6 +95,11 @@ class Images:
                 self.context.journal.note(label, f"another program replaced {save!r}; see trash/")
 
     def look_after_all(self) -> None:
-        for path in list(self._stored):
-            with suppress(RetroError, OSError):
-                self.load(path)
+        """For the last time: an image that is gone or unreadable has lost them all."""
+        for path, stored in list(self._stored.items()):
+            try:
+                card = Image.parse(read_whole(path, MAX_IMAGE)).card
+            except (RetroError, OSError):
+                card = Card()
+            with suppress(OSError):
+                self.look_after(path, card, stored)

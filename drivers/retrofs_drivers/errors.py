@@ -47,3 +47,7 @@ class Unsupported(RetroError):
 
 class Missing(RetroError):
     """There is nothing of that name."""
+
+
+class Interrupted(RetroError):
+    """The user pressed Ctrl-C, and the work was ended at a safe place."""

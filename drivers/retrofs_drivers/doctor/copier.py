@@ -11,8 +11,9 @@ from contextlib import contextmanager, suppress
 
 from construct import Bytes, Int8ul, Int32ul, Struct
 
+from retrofs_drivers import interruption
 from retrofs_drivers.doctor.uploads import Upload
-from retrofs_drivers.errors import Corrupt, Offline
+from retrofs_drivers.errors import Corrupt, Interrupted, Offline
 from retrofs_drivers.parport import CONTROL_REST, S7, Port, Stalled
 from retrofs_drivers.progress import Progress
 from retrofs_drivers.snes.sram import SAVER_SIZE, SRAM_SIZE
@@ -37,6 +38,8 @@ class GameDoctor:
         self._rest()
 
     def send(self, files: Sequence[Upload]) -> None:
+        """Only a ROM can be interrupted: half an SRAM would replace the save in the copier."""
+        interruption.check()
         total = sum(len(file.content) for file in files)
         with self._transfer("sending", files[0].name, total) as progress:
             self._port.strobe_bytes(b"DSF3" + bytes([len(files)]), self._timeout)
@@ -49,6 +52,8 @@ class GameDoctor:
                 framing = _FILE.build({"size": len(file.content), "name": name})
                 self._port.strobe_bytes(framing, self._timeout)
                 for at in range(0, len(file.content), _STEP):
+                    if not file.extension:
+                        interruption.check()
                     self._port.strobe_bytes(piece := file.content[at : at + _STEP], self._timeout)
                     progress.done += len(piece)
 
@@ -133,6 +138,11 @@ class GameDoctor:
         except (Stalled, OSError) as error:
             when = f"stopped after {progress.done} bytes" if progress.done else "does not answer"
             raise Offline(f"the copier {when} ({error}): {_ADVICE}") from error
+        except Interrupted:
+            raise Interrupted(
+                f"stopped after {progress.done} bytes, and the copier is waiting for the rest: "
+                "hold R while resetting the SNES before you send again"
+            ) from None
         finally:
             self.activity = None
             with suppress(OSError):

@@ -1,6 +1,11 @@
-"""Changing a card in memory. Only the frames that must change do; nothing is repaired."""
+"""Changing a card in memory. Only the frames that must change do; nothing is repaired.
 
-from collections.abc import Iterable
+Chains always run upward. The BIOS gives a game the lowest free slot, and when it next loads the
+card it frees whatever a deleted save's links lead to. So a deleted save that starts in slot 14
+and goes on in slot 0 would take the game's new save in slot 0 with it.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from retrofs_drivers.errors import Corrupt, Missing, NoRoom
@@ -42,7 +47,7 @@ class Editor:
             self.add(save, at=old.slot if old else ref.twin, leading=ref.twin is None)
 
     def add(self, save: Save, *, at: int | None = None, leading: bool = False) -> None:
-        """Add a save, in slot `at` if that is free. A `leading` one precedes its namesakes."""
+        """Add a save, starting in slot `at` if it can. A `leading` one precedes its namesakes."""
         self._grow()
         card = self.card
         if save.blocks > len(card.free_slots):
@@ -53,19 +58,17 @@ class Editor:
         # Deleted saves can still be brought back, so their blocks are the last to go.
         recoverable = {slot for entry in card.deleted for slot in card.chain(entry.slot)}
         spare = set(card.chain(at)) if at in card.free_slots else set()
-        slots = sorted(card.free_slots, key=lambda n: (n != at, n in recoverable - spare, n))
-        slots = slots[: save.blocks]
+        free = sorted(card.free_slots, key=lambda n: (n != at, n in recoverable - spare, n))
+        onward = [slot for slot in free if slot >= free[0]] if free[0] == at else []
+        slots = sorted((onward if len(onward) >= save.blocks else free)[: save.blocks])
         self._forget_deleted_reaching(set(slots))
-        for index, (slot, link) in enumerate(zip(slots, [*slots[1:], NO_LINK], strict=True)):
-            self._set_block(slot, save.data[index * BLOCK : (index + 1) * BLOCK])
-            frame = Frame(State.LAST if link == NO_LINK else State.MIDDLE, link=link)
-            if index == 0:
-                frame = Frame(State.FIRST, len(save.data), link, save.name)
-            self._set_frame(slot, frame.build())
+        self._place(save, slots)
         self._rank(slots[0], leading)
+        self._turn_deleted_upward()
 
     def delete(self, ref: Ref) -> None:
         self._remove(self._existing(ref))
+        self._turn_deleted_upward()
 
     def rename(self, ref: Ref, new: Ref) -> None:
         check_name(new.name)
@@ -78,6 +81,7 @@ class Editor:
         name_end = 0x0A + layout.NAME_SIZE + 1
         self._set_frame(entry.slot, frame[:name_end] + self._frame(entry.slot)[name_end:])
         self._rank(entry.slot, leading=new.twin is None)
+        self._turn_deleted_upward()
 
     def _existing(self, ref: Ref) -> Entry:
         if entry := find(self.card.entries, ref):
@@ -117,17 +121,43 @@ class Editor:
             if frame.state == State.DELETED_FIRST and slots & set(layout.follow(frames, first)):
                 self._set_frame(first, Frame(State.UNUSED).build())
 
+    def _turn_deleted_upward(self) -> None:
+        """Other tools, and our first release, leave deleted saves that lead to a lower slot."""
+        before = self.card
+        for entry in before.deleted:
+            if min(slots := before.chain(entry.slot)) < entry.slot:
+                self._place(before.read(entry), sorted(slots), deleted=True)
+        frames = self.card.frames
+        for first, frame in enumerate(frames):
+            if frame.state == State.DELETED_FIRST and min(layout.follow(frames, first)) < first:
+                self._set_frame(first, Frame(State.UNUSED).build())
+
     def _rank(self, slot: int, leading: bool) -> None:
-        """Make the save in `slot` the first of its name, or see that it is not."""
-        name = self.card.frames[slot].name
-        others = [e for e in self.card.entries if e.name == name and e.slot != slot]
-        if others and not others[0].damage and (slot < others[0].slot) != leading:
-            pair = [slot, others[0].slot]
-            self._forget_deleted_reaching(set(pair))
-            contents = [(self._frame(n), self.card.block(n)) for n in reversed(pair)]
-            for n, (frame, block) in zip(pair, contents, strict=True):
-                self._set_frame(n, frame)
-                self._set_block(n, block)
+        """Make the save in `slot` the first of its name, or see that it is not.
+
+        If the order is wrong, the two saves share out their slots anew.
+        """
+        card = self.card
+        namesakes = [entry for entry in card.entries if entry.name == card.frames[slot].name]
+        ours = next(entry for entry in namesakes if entry.slot == slot)
+        other = next((entry for entry in namesakes if entry.slot != slot), None)
+        if not other or other.damage or ours.damage or (slot < other.slot) == leading:
+            return
+        first, second = map(card.read, (ours, other) if leading else (other, ours))
+        slots = sorted(card.chain(slot) + card.chain(other.slot))
+        self._forget_deleted_reaching(set(slots))
+        self._place(first, slots[: first.blocks])
+        self._place(second, slots[first.blocks :])
+
+    def _place(self, save: Save, slots: Sequence[int], *, deleted: bool = False) -> None:
+        for index, (slot, link) in enumerate(zip(slots, [*slots[1:], NO_LINK], strict=True)):
+            frame = Frame(State.LAST if link == NO_LINK else State.MIDDLE, link=link)
+            if index == 0:
+                frame = Frame(State.FIRST, len(save.data), link, save.name)
+            if deleted:
+                frame = replace(frame, state=frame.state + layout.DELETION)
+            self._set_frame(slot, frame.build())
+            self._set_block(slot, save.data[index * BLOCK : (index + 1) * BLOCK])
 
     def _grow(self) -> None:
         """Fill out a short card, unless the filling would pass for a save's lost blocks."""

@@ -6,6 +6,7 @@ from retrofs_drivers.errors import BadContent, Corrupt, NameTooLong, NoRoom
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.editor import Editor
 from retrofs_drivers.memcard.save import Ref, Save
+from tests.support import bios as console
 from tests.support.cards import BLOCK, bios, bios_list, blank, data_of, frame, place, set_frame
 
 
@@ -55,11 +56,48 @@ def test_deleted_saves_are_the_last_to_be_written_over():
 
 def test_delete_changes_states_and_checksums_only():
     card, expected = blank(), blank()
-    place(card, b"A", [3, 1, 5])
-    place(expected, b"A", [3, 1, 5], deleted=True)
+    place(card, b"A", [1, 3, 5])
+    place(expected, b"A", [1, 3, 5], deleted=True)
     editor = Editor(Card(bytes(card)))
     editor.delete(Ref(b"A"))
     assert editor.card.data == expected
+
+
+def test_a_save_that_grows_in_the_last_slot_is_chained_upward():
+    card = blank()
+    place(card, b"NEW", [14])
+    place(card, b"OTHER", range(1, 14))
+    assert console.load(added(card, blocks=2).data)["NEW"] == [0, 14]
+
+
+@pytest.mark.parametrize("slots", [[14, 0], [3, 1, 5], [2, 9, 0]])
+@pytest.mark.parametrize("already_deleted", [False, True])
+def test_a_downward_chain_once_deleted_spares_the_next_save_and_can_come_back(
+    slots, already_deleted
+):
+    card = blank()
+    data = place(card, b"A", slots, deleted=already_deleted)
+    place(card, b"B", [n for n in range(15) if n not in slots])
+    editor = Editor(Card(bytes(card)))
+    if already_deleted:
+        editor.rename(Ref(b"B"), Ref(b"C"))
+    else:
+        editor.delete(Ref(b"A"))
+    after = editor.card
+    assert console.deleted_saves_that_lead_lower(after.data) == []
+    assert console.opens(console.game_saves(after.data, "G", data_of("G")), "G") == data_of("G")
+    assert [after.read(entry) for entry in after.deleted] == [Save(b"A", data)]
+
+
+@pytest.mark.parametrize("leading", [False, True])
+def test_ordering_two_saves_of_one_name_chains_both_upward(leading):
+    card = blank()
+    old = place(card, b"T", [0, 1] if leading else [8, 9])
+    editor = Editor(Card(bytes(card)))
+    editor.add(new := Save(b"T", data_of("N", 3)), leading=leading)
+    after = editor.card
+    assert [data for _, data in bios_list(after.data)] == [old, new.data][:: -1 if leading else 1]
+    assert all((chain := after.chain(entry.slot)) == sorted(chain) for entry in after.entries)
 
 
 def test_a_write_keeps_every_other_byte():

@@ -1,4 +1,4 @@
-"""Copies, deletes and renames against a dictionary, in each container."""
+"""Our edits and a game's, in turn, against a dictionary and the BIOS, in each container."""
 
 import pytest
 from hypothesis import settings
@@ -12,10 +12,12 @@ from hypothesis.stateful import (
 )
 
 from retrofs_drivers.errors import NoRoom
+from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.containers import CONTAINERS
 from retrofs_drivers.memcard.editor import Editor
 from retrofs_drivers.memcard.image import Image
 from retrofs_drivers.memcard.save import Ref, Save
+from tests.support import bios as console
 from tests.support.cards import BLOCK, bios, blank, data_of
 
 NAMES = st.sampled_from(["A", "B", "C", "D", "E", "x" * 20, "a/\xff"])
@@ -60,6 +62,22 @@ class Model(RuleBasedStateMachine):
             self.edit(lambda editor: editor.delete(ref(old)), after)
         else:
             self.edit(lambda editor: editor.rename(ref(old), ref(new)), after | {new: content})
+
+    @rule(name=NAMES, blocks=st.integers(1, 3))
+    def a_game_saves_or_deletes(self, name, blocks):
+        image, data = Image.parse(self.file), data_of("GAME", blocks)
+        if name in self.saves:
+            self.file = image.holding(Card(console.game_deletes(image.card.data, name)))
+            del self.saves[name]
+        elif card := console.game_saves(image.card.data, name, data):
+            self.file, self.saves[name] = image.holding(Card(card)), data
+
+    @invariant()
+    def the_next_save_of_a_game_would_survive(self):
+        card = Image.parse(self.file).card.data
+        assert console.deleted_saves_that_lead_lower(card) == []
+        if after := console.game_saves(card, "NEXT", data := data_of("NEXT")):
+            assert console.opens(after, "NEXT") == data
 
     @invariant()
     def the_console_sees_the_dictionary(self):

@@ -275,3 +275,23 @@ def test_the_corpus(mount, source, tmp_path):
                 f"rsync -a --delete gs32/card1/ {tmp_path}/back/; diff -r '{card}' {tmp_path}/back"
             )
     assert count == 54
+
+
+def test_saves_without_sc_restore_on_another_mount(mount, source, tmp_path):
+    saves = {"SWAP": b"CS" + A[2:], "CEE": b"C\0" + B[2:], "BASLUS-90008BARE": bytes(BLOCK)}
+    (source / "old.mcr").write_bytes(card_with(saves))
+    mount("--cards", source).sh(f"rsync -a cards/old.mcr/ {tmp_path}/backup/")
+    (tmp_path / "elsewhere").mkdir()
+    m = mount("--cards", tmp_path / "elsewhere")
+    m.sh(f"mkdir cards/new.mcr; rsync -a {tmp_path}/backup/ cards/new.mcr/")
+    assert bios((tmp_path / "elsewhere/new.mcr").read_bytes()) == saves
+    index = json.loads((m / "cards/new.mcr.export/index.json").read_text())
+    assert [save["title"] for save in index["saves"]] == ["", "Test", "Test"]
+    assert m.ls("cards/new.mcr.export/icons") == ["CEE.png", "SWAP.png"]
+
+
+def test_a_short_card_that_is_named_after_its_game_is_still_a_card(mount, source):
+    (source / "c").write_bytes(card_with({}))
+    m = mount("--cards", source)
+    (m / "cards/c/BASLUS-90001.mcr").write_bytes(card_with({"A": A})[: 2 * BLOCK])
+    assert bios((source / "c").read_bytes()) == {"A": A}

@@ -2,8 +2,8 @@
 
 from retrofs_drivers.errors import BadContent, Corrupt
 from retrofs_drivers.memcard.image import Image, Unrecognised
-from retrofs_drivers.memcard.layout import BLOCK
-from retrofs_drivers.memcard.save import SAVE_SIZES, Ref, Save, has_title_frame
+from retrofs_drivers.memcard.layout import BLOCK, FRAME, MAGIC, is_sealed
+from retrofs_drivers.memcard.save import SAVE_SIZES, Ref, Save, has_product_code, has_title_frame
 from retrofs_drivers.memcard.singles import WRAPPERS
 
 
@@ -12,7 +12,7 @@ def saves_in(file: bytes, ref: Ref) -> list[tuple[Ref, Save]]:
 
     Raises BadContent with a sentence that says what the file is instead, or NameTooLong.
     """
-    if has_title_frame(file) and len(file) in SAVE_SIZES:
+    if is_raw_save(file, ref.name):
         return [(ref, Save(ref.name, file))]
     try:
         card = Image.parse(file).card
@@ -28,6 +28,14 @@ def saves_in(file: bytes, ref: Ref) -> list[tuple[Ref, Save]]:
     raise BadContent(_why_not(file))
 
 
+def is_raw_save(file: bytes, name: bytes) -> bool:
+    """A card that was cut short is whole blocks too, and may be named after its game."""
+    if len(file) not in SAVE_SIZES:
+        return False
+    is_card = file.startswith(MAGIC) and is_sealed(file[:FRAME])
+    return has_title_frame(file) or (has_product_code(name) and not is_card)
+
+
 def _why_not(file: bytes) -> str:
     if not file:
         return "an empty file is not a save"
@@ -38,7 +46,7 @@ def _why_not(file: bytes) -> str:
         )
     if len(file) in SAVE_SIZES:
         return (
-            "this is not a save: it does not start with SC "
-            "(a save that lacks those letters can be restored from its .mcs export)"
+            "this is not a save: it does not start with SC or a title, and its name has no "
+            "product code (such a save can be restored from its .mcs export)"
         )
     return f"this is not a save or a memory card of any kind that retrofs knows ({len(file)} bytes)"

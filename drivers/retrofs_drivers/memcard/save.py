@@ -1,5 +1,6 @@
 """A save, and how one is found on a card."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 from construct import Array, Bytes, Int8ul, Int16ul, Padding, Struct
 
 from retrofs_drivers.errors import BadContent, NameTooLong
-from retrofs_drivers.memcard.layout import BLOCK, NAME_SIZE, SLOTS, until_nul
+from retrofs_drivers.memcard.layout import BLOCK, FRAME, NAME_SIZE, SLOTS, until_nul
 from retrofs_drivers.text import quote
 
 TITLE_FRAME = Struct(
@@ -21,10 +22,27 @@ TITLE_FRAME = Struct(
 SAVE_SIZES = range(BLOCK, SLOTS * BLOCK + 1, BLOCK)
 _ICON_FRAMES = {0x11: 1, 0x12: 2, 0x13: 3}
 _REGIONS = {b"BI": "Japan", b"BA": "America", b"BE": "Europe"}
+_PRODUCT_CODE = re.compile(rb"B[IAE][A-Z]{4}[-_P]?[0-9]{5}")
 
 
 def has_title_frame(data: bytes) -> bool:
-    return data[:2] in (b"SC", b"sc")
+    """Most saves start with SC. Some retail games get that wrong, but have an icon and a title."""
+    if data[:2] in (b"SC", b"sc"):
+        return True
+    if len(data) < FRAME or data[2] not in _ICON_FRAMES:
+        return False
+    title = _title(data)
+    return len(title) > 1 and title.isprintable() and "\ufffd" not in title
+
+
+def _title(data: bytes) -> str:
+    title = until_nul(TITLE_FRAME.parse(data).title)
+    return unicodedata.normalize("NFKC", title.decode("cp932", "replace"))
+
+
+def has_product_code(name: bytes) -> bool:
+    """Whether it starts as games' names do, with a region and a code such as SLUS-00067."""
+    return bool(_PRODUCT_CODE.match(name))
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,10 +73,7 @@ class Save:
     @property
     def title(self) -> str:
         """For display only: titles are not unique, and may be empty."""
-        if not has_title_frame(self.data):
-            return ""
-        title = until_nul(TITLE_FRAME.parse(self.data).title)
-        return unicodedata.normalize("NFKC", title.decode("cp932", "replace"))
+        return _title(self.data) if has_title_frame(self.data) else ""
 
 
 def check_name(name: bytes) -> None:

@@ -209,3 +209,16 @@ def test_without_a_trash_nothing_is_destroyed(m, state_home):
         assert m.run(command).returncode
     assert saves(m.one) == {"A": A}
     assert "cannot take a copy" in m.log
+
+
+def test_a_listing_between_two_appends_loses_neither(m):
+    assert m.sh("cd $ONE; echo A >> new~; ls >&2; echo B >> new~; cat new~") == "A\nB\n"
+
+
+def test_a_save_that_is_appended_in_pieces_between_listings_is_whole(m):
+    fd = os.open(m.one / "C", os.O_WRONLY | os.O_CREAT | os.O_APPEND)
+    for at in range(0, len(C), BLOCK):
+        os.write(fd, C[at : at + BLOCK])
+        os.listdir(m.one)
+    os.close(fd)
+    assert saves(m.one) == {"C": C}

@@ -12,7 +12,7 @@ class Inode:
     number: int
     path: Path
     is_directory: bool
-    size: int = 0  # as last reported
+    size: int = 0  # as the kernel has it
     lookups: int = 0
     opens: int = 0
 

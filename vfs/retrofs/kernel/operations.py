@@ -187,7 +187,9 @@ class Operations(pyfuse3.Operations):
 
     @_on_handle
     async def write(self, fh: int, off: int, buf: bytes) -> int:
-        await self.files[fh].handle.write(off, buf)
+        file = self.files[fh]
+        await file.handle.write(off, buf)
+        file.inode.size = max(file.inode.size, off + len(buf))  # `readdir` tells the kernel this
         return len(buf)
 
     @_on_handle

@@ -66,7 +66,7 @@ class Draft(File, Handle):
         if access.truncating:
             await self.truncate(0)
         self.opens += 1
-        return self
+        return _Appender(self) if access.appending else self
 
     async def read(self, offset: int, size: int) -> bytes:
         await self._load()
@@ -74,9 +74,10 @@ class Draft(File, Handle):
             return (await self.document.load() + self.content)[offset : offset + size]
         return bytes(self.content[offset : offset + size])
 
-    async def write(self, offset: int, data: bytes) -> None:
+    async def write(self, offset: int | None, data: bytes) -> None:
+        """With no offset, at the end."""
         await self._load()
-        if self._appending:  # the kernel's offset comes from a size of 0
+        if offset is None or self._appending:
             offset = len(self.content)
         self._grow(offset + len(data))
         self.content[offset : offset + len(data)] = data
@@ -168,3 +169,28 @@ class Draft(File, Handle):
 
     def _touch(self) -> None:
         self.unstored, self._failure, self._mtime_ns = True, None, time.time_ns()
+
+
+class _Appender(Handle):
+    """A draft opened with O_APPEND. The kernel's offset comes from a size that may be stale."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._draft = draft
+
+    async def read(self, offset: int, size: int) -> bytes:
+        return await self._draft.read(offset, size)
+
+    async def write(self, offset: int, data: bytes) -> None:
+        await self._draft.write(None, data)
+
+    async def truncate(self, size: int) -> None:
+        await self._draft.truncate(size)
+
+    async def flush(self) -> None:
+        await self._draft.flush()
+
+    async def sync(self) -> None:
+        await self._draft.sync()
+
+    async def release(self) -> None:
+        await self._draft.release()

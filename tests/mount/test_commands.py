@@ -9,7 +9,7 @@ import pytest
 
 from retrofs.commands.mountpoint import is_mounted
 from tests.support.cards import card_with, data_of
-from tests.support.mounts import RETROFS, retrofs
+from tests.support.mounts import RETROFS, retrofs, wait_for
 from tests.support.terminal import type_into
 
 
@@ -126,3 +126,35 @@ def test_a_peer_that_is_no_pcsx(mount):
             peer.sendall(b"SSH-2.0-other\r\n")
             assert "Host is down" in reader.communicate(timeout=20)[1]
     assert "no PCSX" in m.log
+
+
+_WITHDRAWN = """
+import os, time, pyfuse3, retrofs.cli, trio
+wait = pyfuse3._wait_fuse_readable
+async def wait_until_the_caller_is_killed():
+    readable = await wait()
+    if os.path.exists("{hold}"):
+        os.rename("{hold}", "{hold}.held")
+        while os.path.exists("{hold}.held"):
+            time.sleep(0.005)
+    return readable
+pyfuse3._wait_fuse_readable = wait_until_the_caller_is_killed
+retrofs.cli.main()
+"""
+
+
+def test_the_game_resumes_though_a_caller_was_killed_before_its_request_was_read(mount, tmp_path):
+    program = _WITHDRAWN.format(hold=tmp_path / "hold")
+    m = mount("--gs32", "sim", "-vv", launcher=[sys.executable, "-c", program])
+    m.sh("echo game > gs32/simulator")
+    caller = m.start("echo; read; test -e log", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    caller.stdout.readline()
+    with (m / "gs32/mem/game.bin").open("rb", buffering=0) as file:
+        file.read(4)  # which freezes the game until a timer lets it go
+        (tmp_path / "hold").touch()
+        caller.stdin.close()
+        wait_for((tmp_path / "hold.held").exists)
+        caller.kill()
+        caller.wait(10)
+        (tmp_path / "hold.held").unlink()
+        wait_for(lambda: m.stderr.read_text().endswith("EXIT (65)\n"), 10)

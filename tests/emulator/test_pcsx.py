@@ -3,6 +3,7 @@
 import os
 import random
 import signal
+import socket
 import struct
 import subprocess
 import time
@@ -20,9 +21,9 @@ RAM = 0x8000_0000
 
 
 @pytest.fixture
-def pcsxr(tmp_path):
+def pcsxr(request, tmp_path):
     try:
-        with emulator(tmp_path / "home") as running:
+        with emulator(tmp_path / "home", interpreter=getattr(request, "param", True)) as running:
             yield running
             assert running.is_alive, "the emulator was crashed"
     except NoNamespace as error:
@@ -167,6 +168,36 @@ def test_a_step_that_a_breakpoint_cut_short_is_over(m):
     before = counter(m)
     wait_for(lambda: counter(m) > before + 1000)
     assert state(m) == "running"
+
+
+without_interpreter = pytest.mark.parametrize("pcsxr", [False], ids=["Cpu = 0"], indirect=True)
+
+
+@without_interpreter
+def test_the_recompiler_is_read_but_never_written_or_stepped(m):
+    for command in (
+        "echo step > pcsx/ctl",
+        "echo step 100000000 > pcsx/ctl",
+        "echo pause > pcsx/ctl",
+        f"printf x | dd of=pcsx/mem/ram.bin bs=1 seek={COUNTER - 1 - RAM}",
+        "echo t1 = 0 | tee pcsx/regs/gpr",
+        f"echo exec {LOOP:x} | tee pcsx/breakpoints",
+    ):
+        m.refuses(f"timeout -s KILL 20 bash -c '{command}'", "EOPNOTSUPP")
+        assert state(m) == "running"
+    assert m.log.count("set `Cpu = 1`") == 6
+    assert (peek(m, COUNTER - 1, 1), registers(m)["t0"]) == (b"\0", COUNTER)
+
+
+@without_interpreter
+def test_a_recompiler_that_another_debugger_left_paused(m):
+    with socket.create_connection(ADDRESS, 30) as other, other.makefile("rb") as replies:
+        other.sendall(b"390\r\n")
+        assert b"490" in replies.readline() + replies.readline()
+    with fails_with("EOPNOTSUPP"):
+        poke(m, COUNTER - 1, b"x")
+    m.refuses("echo step 5 > pcsx/ctl", "EOPNOTSUPP")
+    assert (peek(m, COUNTER - 1, 1), state(m)) == (b"\0", "running")
 
 
 def test_saving_registers_sets_only_what_was_changed(m):

@@ -36,7 +36,7 @@ _CAPS = ["timeout", "--kill-after=3", "600", "prlimit", f"--data={2 << 30}", f"-
 # The default video plugin needs an XVideo adaptor, which Xvfb lacks: use OpenGL.
 _CONFIG = f"""\
 Dbg = 1
-Cpu = 1
+Cpu = INTERPRETER
 Bios = HLE
 Net = Disabled
 Gpu = libpeopsxgl.so
@@ -129,9 +129,9 @@ def _up_interfaces():
 
 
 @contextmanager
-def emulator(home):
+def emulator(home, interpreter=True):
     (home / ".pcsxr").mkdir(parents=True)
-    (home / ".pcsxr/pcsxr.cfg").write_text(_CONFIG)
+    (home / ".pcsxr/pcsxr.cfg").write_text(_CONFIG.replace("INTERPRETER", f"{interpreter:d}"))
     header = struct.pack("<16s4I", b"PS-X EXE", ENTRY, 0, ENTRY, 2048)
     text = struct.pack(f"<{len(PROGRAM)}I", *PROGRAM)
     (home / "loop.exe").write_bytes(header.ljust(2048, b"\0") + text.ljust(2048, b"\0"))

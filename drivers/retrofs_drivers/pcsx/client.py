@@ -5,11 +5,12 @@ from contextlib import asynccontextmanager, suppress
 
 import trio
 
-from retrofs_drivers.errors import BadContent, Offline, RetroError, TooLarge
+from retrofs_drivers import interruption
+from retrofs_drivers.errors import BadContent, Interrupted, Offline, RetroError, TooLarge
 from retrofs_drivers.pcsx import memory, protocol, registers
 from retrofs_drivers.pcsx.breakpoints import Breakpoint, BreakpointTable
 from retrofs_drivers.pcsx.disassembly import disassemble
-from retrofs_drivers.pcsx.execution import Execution, State
+from retrofs_drivers.pcsx.execution import Execution, State, most_polls
 from retrofs_drivers.pcsx.protocol import Command, Reply
 from retrofs_drivers.pcsx.session import Session
 from retrofs_drivers.psx.memory import RAM, in_bios, in_ram
@@ -59,7 +60,7 @@ class Pcsx:
             return await registers.read(self._session, self._execution, registers.FILES[file])
 
     async def set_registers(self, file: str, values: Mapping[str, int]) -> None:
-        async with self._turn:
+        async with self._stopping():
             await registers.write(self._session, self._execution, registers.FILES[file], values)
 
     async def read(self, address: int, size: int) -> bytes:
@@ -68,7 +69,7 @@ class Pcsx:
 
     async def write(self, address: int, data: bytes, holder: Hashable = None) -> None:
         """With a `holder`, the emulator stays paused for further writes until `let_go`."""
-        async with self._changing():
+        async with self._stopping():
             if holder is not None:
                 await self._execution.hold(holder)
             await memory.write(self._session, self._execution, address, data)
@@ -99,10 +100,13 @@ class Pcsx:
     async def set_breakpoints(self, wanted: Sequence[Breakpoint]) -> None:
         async with self._turn:
             await self._execution.state()
+            if wanted:
+                await self._execution.require_interpreter()
+                await self._execution.release()
             await self._breakpoints.write(wanted)
 
     async def pause(self) -> None:
-        async with self._changing():
+        async with self._stopping():
             await self._execution.pause()
 
     async def resume(self) -> None:
@@ -117,12 +121,21 @@ class Pcsx:
         """Return when the instructions have run, or a breakpoint or `pause` got in between."""
         if not 1 <= count <= MAX_STEPS:
             raise BadContent(f"a step is 1 to {MAX_STEPS} instructions")
-        async with self._changing():
+        async with self._stopping():
             await self._execution.run(Command.TRACE, str(count))
             self._execution.stopped_on_request = True
             self._execution.trace_unfinished = count > 1
-        while await self.state() is State.TRACE:  # noqa: ASYNC110 (the end is not announced)
+        for _ in range(most_polls(count)):  # the end is not announced
+            if await self.state() is not State.TRACE:
+                return
+            try:
+                interruption.check()
+            except Interrupted:
+                await self.pause()
+                raise
             await trio.sleep(0.01)
+        async with self._turn:
+            await self._execution.abandon_trace()
 
     async def aclose(self) -> None:
         """Take our breakpoints out, and leave the game running if it was we who stopped it."""
@@ -147,6 +160,17 @@ class Pcsx:
         async with self._turn:
             self.changes += 1
             yield
+
+    @asynccontextmanager
+    async def _stopping(self) -> AsyncIterator[None]:
+        """For a change that is right only if the emulator really stops for it."""
+        async with self._changing():
+            await self._execution.require_interpreter()
+            try:
+                yield
+            except (BadContent, TooLarge):  # refused before it began
+                await self._execution.release()
+                raise
 
     def _unasked(self, event: Reply | Offline) -> None:
         if isinstance(event, Offline):

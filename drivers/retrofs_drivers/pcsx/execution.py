@@ -3,12 +3,27 @@
 from collections.abc import AsyncIterator, Hashable
 from contextlib import asynccontextmanager, suppress
 from enum import Enum
+from typing import NoReturn
 
 import trio
 
-from retrofs_drivers.errors import Offline, RetroError
+from retrofs_drivers.errors import Offline, RetroError, Unsupported
 from retrofs_drivers.pcsx.protocol import Command
 from retrofs_drivers.pcsx.session import Session
+
+NEEDS_INTERPRETER = (
+    "PCSX is running its recompiler, which never stops for the debugger: set `Cpu = 1` in "
+    "~/.pcsxr/pcsxr.cfg (Enable Interpreter CPU, in its menu) and start it again"
+)
+_FEWEST_STEPS_A_FRAME = 20_000  # a tenth of what a game runs
+
+
+def most_polls(count: int) -> int:
+    """How often a trace of `count` instructions can be seen unfinished.
+
+    A running PCSX answers once a frame, so a trace that outlasts this will never end.
+    """
+    return 5 + count // _FEWEST_STEPS_A_FRAME
 
 
 class State(Enum):
@@ -28,6 +43,11 @@ class Execution:
         self._holders: set[Hashable] = set()
         self._let_down: set[Hashable] = set()  # holders whose emulator went away
         self._breaks = 0
+        self._stops_on: object = None  # the connection on which it was seen to stop
+
+    @property
+    def is_known_to_stop(self) -> bool:
+        return self._stops_on is not None and self._stops_on is self._session.connection
 
     def note_break(self) -> None:
         self._breaks += 1
@@ -40,6 +60,31 @@ class Execution:
     async def state(self) -> State:
         reply = await self._session.ask_afresh(Command.STATUS)
         return State(reply.numbers(r"([0-2])\b")[0])
+
+    async def require_interpreter(self) -> None:
+        """Raises Unsupported if the emulator cannot stop. Call `release` afterwards.
+
+        With the recompiler, PCSX says "paused" and runs on. Only a trace shows the difference,
+        because there it never ends. So a running game is stopped once with a trace of one
+        instruction. One that is paused already is left where it is.
+        """
+        if self.is_known_to_stop:
+            return
+        breaks = self._breaks
+        if await self.state() is State.PAUSED or self._breaks != breaks:
+            return
+        self.owes_resume = True
+        await self._session.ask(Command.TRACE, "1")
+        for _ in range(most_polls(1)):
+            if await self.state() is not State.TRACE:
+                self._stops_on = self._session.connection
+                return
+        await self.abandon_trace()
+
+    async def abandon_trace(self) -> NoReturn:
+        await self.run(Command.TRACE, "0")
+        self.trace_unfinished = False
+        raise Unsupported(NEEDS_INTERPRETER)
 
     async def hold(self, holder: Hashable) -> None:
         """Keep the emulator paused until `release`. Raises Offline if it was lost meanwhile."""

@@ -1,8 +1,8 @@
 """The emulator's RAM."""
 
-from retrofs_drivers.errors import Corrupt, TooLarge
+from retrofs_drivers.errors import Corrupt, TooLarge, Unsupported
 from retrofs_drivers.pcsx.connection import Silent
-from retrofs_drivers.pcsx.execution import Execution
+from retrofs_drivers.pcsx.execution import NEEDS_INTERPRETER, Execution
 from retrofs_drivers.pcsx.protocol import LINE, MIN_WRITE, Command, NotPcsx, Reply, span
 from retrofs_drivers.pcsx.session import Session
 from retrofs_drivers.psx.memory import RAM
@@ -31,6 +31,8 @@ async def write(session: Session, execution: Execution, address: int, data: byte
         if len(data) < MIN_WRITE:  # widen it with what is there now
             start = min(address, RAM.start + RAM.size - MIN_WRITE)
             wide = bytearray(await _dump(session, start, MIN_WRITE))
+            if not execution.is_known_to_stop and await _dump(session, start, MIN_WRITE) != wide:
+                raise Unsupported(NEEDS_INTERPRETER)  # it was found "paused", and is not
             wide[address - start : address - start + len(data)] = data
             address, data = start, bytes(wide)
         done = 0

@@ -12,6 +12,7 @@ from retrofs_drivers.pcsx.client import Pcsx
 
 RAM = 0x8000_0000
 ANSWERS = {"103": b"203 0\r\n", "390": b"490 Paused\r\n", "391": b"491 Resumed\r\n"}
+ANSWERS["395"] = b"495 Tracing\r\n"
 
 
 @contextmanager

@@ -170,6 +170,18 @@ def test_a_step_that_a_breakpoint_cut_short_is_over(m):
     assert state(m) == "running"
 
 
+def test_ctrl_c_ends_a_step(m):
+    m.sh("echo pause > pcsx/ctl")
+    before = counter(m)
+    user = m.start("exec tee pcsx/ctl <<< 'step 100000000'", stdout=subprocess.DEVNULL)
+    wait_for(lambda: state(m) == "trace")
+    user.send_signal(signal.SIGINT)
+    assert (user.wait(60), state(m)) == (-signal.SIGINT, "paused")
+    assert counter(m) - before < 100_000_000 // 6 - 1
+    m.sh("echo resume > pcsx/ctl")
+    assert state(m) == "running"
+
+
 without_interpreter = pytest.mark.parametrize("pcsxr", [False], ids=["Cpu = 0"], indirect=True)
 
 

@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -214,3 +215,16 @@ def test_on_ppdev_a_broken_write_is_remembered_across_mounts(mount, tmp_path):
     assert "nibbles=0" in second.stderr.read_text()
     third = on_ppdev(mount, tmp_path, "")
     assert third.sh("echo resync > gs32/ctl; cp trash/*A.mcs gs32/card1/; ls gs32/card1") == "A\n"
+
+
+@pytest.mark.parametrize(
+    "command", ["dd if=gs32/mem/ram.bin of=/dev/null", "dd if=/dev/zero of=gs32/mem/game.bin"]
+)
+def test_ctrl_c_ends_a_transfer_inside_one_request(mount, tmp_path, command):
+    m = on_ppdev(mount, tmp_path, "simulator.start_game(); simulator.delay = 1e-4")
+    user = m.start(f"exec {command} bs=128K count=1")
+    wait_for(lambda: "progress" in m.sh("cat gs32/status"))
+    user.send_signal(signal.SIGINT)
+    assert user.wait(60) == -signal.SIGINT
+    assert "stopped at the user's request (EINTR)" in m.log
+    wait_for(lambda: "paused: no" in m.sh("cat gs32/status"))

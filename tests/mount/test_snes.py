@@ -1,5 +1,7 @@
 import os
+import signal
 import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -161,3 +163,20 @@ def test_looking_at_the_copier_is_free(mount):
     m = mount("--doctor", "sim", "-vv")
     assert "32768" in m.sh("ls -lR doctor")
     assert "doctor:" not in m.stderr.read_text()
+
+
+def test_ctrl_c_ends_a_send_and_other_signals_do_not(m, source):
+    (source / "big.sfc").write_bytes(make_rom("lorom", 32, 0))
+    program = (
+        "import shutil, signal, sys; signal.signal(signal.SIGWINCH, print);"
+        "signal.signal(signal.SIGINT, signal.SIG_DFL); shutil.copyfile(*sys.argv[1:])"
+    )
+    sender = m.start(f"exec {sys.executable} -c '{program}' $SOURCE/big.sfc doctor/send/big.sfc")
+    wait_for(lambda: "(1 of 4)" in m.sh("cat doctor/status"))
+    sender.send_signal(signal.SIGWINCH)
+    wait_for(lambda: "(2 of 4)" in m.sh("cat doctor/status"), 100)
+    sender.send_signal(signal.SIGINT)
+    assert sender.wait(100) == -signal.SIGINT
+    assert "hold R while resetting" in m.log
+    assert m.ls("doctor/simulator") == ["settings.bin"]
+    m.sh("cp $SOURCE/test.sfc doctor/send/; cat doctor/simulator/SF* | cmp - $SOURCE/SF4TES")

@@ -2,6 +2,7 @@
 
 from construct import Int32ub, Struct
 
+from retrofs_drivers import interruption
 from retrofs_drivers.errors import Corrupt, Forbidden
 from retrofs_drivers.gs32.console import Console
 from retrofs_drivers.gs32.link import Command
@@ -26,6 +27,9 @@ def check_writable(address: int, size: int) -> None:
 class Memory:
     """An 8-bit sum misses some double faults. So after any wrong sum we are wary for a while:
     blocks are small, and each is read until two copies agree.
+
+    A transfer of several blocks can be interrupted between them. One of a single block, such as
+    any for the code table, is always finished.
     """
 
     def __init__(self, console: Console) -> None:
@@ -53,6 +57,8 @@ class Memory:
         with self._console.paused():
             done = 0
             while done < len(data):
+                if len(data) > _BLOCK:
+                    interruption.check()
                 block = data[done : done + self._block_size]
                 if self._write_block(address + done, block):
                     done += len(block)
@@ -64,6 +70,8 @@ class Memory:
     def _read(self, address: int, size: int) -> bytes:
         data = bytearray()
         while len(data) < size:
+            if size > _BLOCK:
+                interruption.check()
             at, length = address + len(data), min(size - len(data), self._block_size)
             if self._wary:
                 data += self._read_warily(at, length)

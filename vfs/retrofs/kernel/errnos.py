@@ -24,12 +24,13 @@ _ERRNOS: dict[type[Exception], int] = {
     ReadOnly: errno.EROFS,
     errors.Corrupt: errno.EIO,
     errors.Unsupported: errno.EOPNOTSUPP,
+    errors.Interrupted: errno.EINTR,
     errors.Missing: errno.ENOENT,
 }
 # From the host's disk these would mislead: `rm -f` and rsync take the first two for "already
 # gone", and the kernel takes the last for "never ask again".
 _MISLEADING = {errno.ENOENT, errno.ENOTDIR, errno.ENOSYS, None}
-_ROUTINE = {errno.ENOENT, errno.EAGAIN, errno.EINTR, errno.EXDEV}
+_ROUTINE = {errno.ENOENT, errno.EAGAIN, errno.EXDEV}
 
 
 def refusal(error: Exception, path: Path, journal: Journal) -> FUSEError:

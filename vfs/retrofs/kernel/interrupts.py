@@ -1,23 +1,27 @@
-"""Ending a read that waits for ever, when its reader gets a signal.
+"""Noticing that a program which waits for us has been sent a signal.
 
 The kernel holds even a killed process until we answer, and pyfuse3 does not pass interrupts
-on. A read does not say who is reading either, so we watch the opener and its descendants.
+on. A read or write does not say who made it either, so we look in /proc at the process that
+opened the file, and at its descendants.
 """
 
 import re
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from signal import SIGHUP, SIGINT, SIGKILL, SIGQUIT, SIGTERM
 
 import trio
 
 _POLL = 0.1
 _BLIND_WAIT = 1.0
 _MASK = re.compile(r"^(SigPnd|ShdPnd|SigBlk):\s*(\w+)", re.MULTILINE)
+_ENDING = sum(1 << number - 1 for number in (SIGHUP, SIGINT, SIGKILL, SIGQUIT, SIGTERM))
 
 
 async def signalled(opener: int) -> None:
-    """Return when a reader has a signal waiting.
+    """For a read that may wait for ever: return when a reader has any signal waiting.
 
     If the opener is out of sight, return after a second: a reader that was not interrupted
     reads again.
@@ -28,8 +32,29 @@ async def signalled(opener: int) -> None:
         if not threads:
             await trio.sleep(_BLIND_WAIT)
             return
-        if any(map(_has_signal, threads)):
+        if any(map(_waiting_signals, threads)):
             return
+
+
+def has_given_up(caller: int) -> Callable[[], bool]:
+    """For a long transfer: a test for Ctrl-C or `kill` that is cheap enough to call in a loop.
+
+    A resized window or a timer must not end a transfer. Neither must a signal for a descendant
+    that is not waiting for us, so it has to be still there at a second look.
+    """
+    next_look = time.monotonic() + _POLL
+    ending: set[Path] = set()
+
+    def test() -> bool:
+        nonlocal next_look, ending
+        if time.monotonic() < next_look:
+            return False
+        before = ending
+        ending = {thread for thread in _threads(caller) if _waiting_signals(thread) & _ENDING}
+        next_look = time.monotonic() + _POLL
+        return bool(before & ending)
+
+    return test
 
 
 def _threads(pid: int) -> Iterator[Path]:
@@ -41,11 +66,13 @@ def _threads(pid: int) -> Iterator[Path]:
                 yield from _threads(int(child))
 
 
-def _has_signal(thread: Path) -> bool:
+def _waiting_signals(thread: Path) -> int:
+    """As a mask. A thread that is stopped or has ended is not waiting for us, and has none."""
     try:
         status = (thread / "status").read_text(errors="replace")
     except OSError:
-        return False
+        return 0
+    if not re.search(r"^State:\s*[SD]", status, re.MULTILINE):
+        return 0
     masks = {name: int(mask, 16) for name, mask in _MASK.findall(status)}
-    waiting = re.search(r"^State:\s*[SD]", status, re.MULTILINE)  # not stopped, and no zombie
-    return bool(waiting and (masks["SigPnd"] | masks["ShdPnd"]) & ~masks["SigBlk"])
+    return (masks["SigPnd"] | masks["ShdPnd"]) & ~masks["SigBlk"]

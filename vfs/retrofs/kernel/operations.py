@@ -9,7 +9,7 @@ import functools
 import os
 import stat
 from collections.abc import Awaitable, Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from itertools import count
 from typing import Any, TypeVar, cast
@@ -21,11 +21,12 @@ from pyfuse3 import EntryAttributes, FileInfo, FUSEError, RequestContext, Setatt
 from retrofs import limits
 from retrofs.kernel.errnos import refusal
 from retrofs.kernel.inodes import Inode, Inodes
-from retrofs.kernel.interrupts import signalled
+from retrofs.kernel.interrupts import has_given_up, signalled
 from retrofs.nodes.base import Access, Handle, Stat
 from retrofs.nodes.draft import Path
 from retrofs.nodes.filesystem import Filesystem
 from retrofs.state.journal import Journal
+from retrofs_drivers import interruption
 from retrofs_drivers.errors import BadContent, Forbidden, Missing
 
 Request = TypeVar("Request", bound=Callable[..., Awaitable[Any]])
@@ -165,7 +166,7 @@ class Operations(pyfuse3.Operations):
     @_on_inode
     async def open(self, inode: int, flags: int, ctx: RequestContext) -> FileInfo:
         known = self.inodes[inode]
-        with _stale_if_missing():
+        with _stale_if_missing(), _interruptible_by(ctx.pid):
             return self._opened(known, await self._fs.open(known.path, _access(flags)), ctx)
 
     @_on_name
@@ -183,22 +184,26 @@ class Operations(pyfuse3.Operations):
         file = self.files[fh]
         if file.handle.endless:
             return await self._read_interruptibly(file, off, size)
-        return await file.handle.read(off, size)
+        with _interruptible_by(file.opener):
+            return await file.handle.read(off, size)
 
     @_on_handle
     async def write(self, fh: int, off: int, buf: bytes) -> int:
         file = self.files[fh]
-        await file.handle.write(off, buf)
+        with _interruptible_by(file.opener):
+            await file.handle.write(off, buf)
         file.inode.size = max(file.inode.size, off + len(buf))  # `readdir` tells the kernel this
         return len(buf)
 
     @_on_handle
     async def flush(self, fh: int) -> None:
-        await self.files[fh].handle.flush()
+        with _interruptible_by(self.files[fh].opener):
+            await self.files[fh].handle.flush()
 
     @_on_handle
     async def fsync(self, fh: int, datasync: bool) -> None:
-        await self.files[fh].handle.sync()
+        with _interruptible_by(self.files[fh].opener):
+            await self.files[fh].handle.sync()
 
     async def release(self, fh: int) -> None:
         file = self.files.pop(fh)
@@ -227,7 +232,8 @@ class Operations(pyfuse3.Operations):
         if flags & ~pyfuse3.RENAME_NOREPLACE:  # which the kernel has checked
             raise BadContent("files cannot be exchanged")
         old, new = self.child(parent_inode_old, name_old), self.child(parent_inode_new, name_new)
-        await self._fs.rename(old, new)
+        with _interruptible_by(ctx.pid):
+            await self._fs.rename(old, new)
         self.inodes.rename(old, new)
 
     @_on_name
@@ -293,6 +299,10 @@ class Operations(pyfuse3.Operations):
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
+
+
+def _interruptible_by(caller: int) -> AbstractContextManager[None]:
+    return interruption.when(has_given_up(caller))
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """`doctor/`: a Game Doctor on the parallel port."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from retrofs.nodes.base import Directory, Node, Stat, no_such
 from retrofs.nodes.device import Device
@@ -10,8 +10,8 @@ from retrofs.nodes.folder import Computed, Folder
 from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.save_names import is_scratch
 from retrofs_drivers.doctor.copier import GameDoctor
-from retrofs_drivers.doctor.uploads import rom_uploads, save_upload
-from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.doctor.uploads import Upload, rom_uploads, save_upload
+from retrofs_drivers.errors import BadContent, Corrupt, Interrupted
 from retrofs_drivers.parport import Port
 from retrofs_drivers.snes import names
 from retrofs_drivers.snes.diagnosis import warnings
@@ -23,10 +23,10 @@ from retrofs_drivers.snes.sram import SAVER_SIZE, SRAM_SIZE
 
 def tree(context: Context, device: str) -> Directory:
     if device == "sim":
-        port, children = _simulated()
+        copier, children = _simulated()
     else:
-        port, children = context.cleanup.enter_context(Port.open(device)), {}
-    copier, queue = GameDoctor(port), Device()
+        copier, children = GameDoctor(context.cleanup.enter_context(Port.open(device))), {}
+    queue = Device()
     send = _Send(context, copier, queue)
     context.cleanup.push_async_callback(queue.run, send.give_up_parts)
 
@@ -138,13 +138,21 @@ class _Received(Document):
         return await self._queue.run(self._fetch)
 
 
-def _simulated() -> tuple[Port, dict[str, Node]]:
+def _simulated() -> tuple[GameDoctor, dict[str, Node]]:
     from retrofs_drivers.doctor.simulator import SimulatedDoctor
 
     simulator = SimulatedDoctor()
+
+    class Attended(GameDoctor):
+        def send(self, files: Sequence[Upload]) -> None:
+            try:
+                super().send(files)
+            except Interrupted:
+                simulator.reset()  # as the log asks the owner of a real one to do
+                raise
 
     async def files() -> dict[str, Node]:
         shown = simulator.files | {"settings.bin": simulator.settings}
         return {name: Generated.of(content) for name, content in shown.items()}
 
-    return Port.wired_to(simulator), {"simulator": Computed(files)}
+    return Attended(Port.wired_to(simulator)), {"simulator": Computed(files)}

@@ -7,7 +7,7 @@ import time
 import pytest
 
 from retrofs_drivers.gs32.simulator.machine import HEALTH
-from tests.support.cards import data_of
+from tests.support.cards import card_with, data_of
 from tests.support.mounts import fails_with, wait_for
 from tests.support.terminal import type_into
 
@@ -228,3 +228,14 @@ def test_ctrl_c_ends_a_transfer_inside_one_request(mount, tmp_path, command):
     assert user.wait(60) == -signal.SIGINT
     assert "stopped at the user's request (EINTR)" in m.log
     wait_for(lambda: "paused: no" in m.sh("cat gs32/status"))
+
+
+def test_a_move_to_or_from_the_console_does_not_hold_the_rename_lock(mount, source):
+    (source / "c").write_bytes(card_with({"A": data_of("A"), "B": data_of("B")}))
+    m = mount("--gs32", "sim", "--cards", source)
+    m.sh("mv cards/c/A gs32/card1/")
+    for old, new in (("cards/c/B", "gs32/card1/B"), ("gs32/card1/A", "cards/c/A")):
+        with fails_with("EXDEV"):
+            os.rename(m / old, m / new)
+    os.rename(m / "gs32/card1/A", m / "gs32/card1/C")
+    assert (m.ls("cards/c"), (m / "gs32/card1/C").read_bytes()) == (["B"], data_of("A"))

@@ -74,6 +74,7 @@ class File(ABC):
 
 class Directory(ABC):
     scratch_limit = limits.TEXT_FILE
+    slow = False  # storing a file here takes seconds, because it goes down a cable
 
     async def stat(self) -> Stat:
         return Stat(writable=True, is_directory=True)

@@ -1,5 +1,6 @@
 """File operations on paths: the tree of nodes, with the drafts laid over it."""
 
+import errno
 import logging
 
 from retrofs.nodes.base import Access, Directory, File, Handle, Node, no_such
@@ -101,6 +102,10 @@ class Filesystem:
         if isinstance(node, Directory):
             raise Forbidden("cards and folders are not renamed through the mount")
         source, target = await self.directory(old[:-1]), await self.directory(new[:-1])
+        if old[:-1] != new[:-1] and (source.slow or target.slow):
+            # The kernel allows one such rename at a time in the whole mount, so every other card
+            # would wait for the cable. On EXDEV, `mv` copies and removes instead.
+            raise OSError(errno.EXDEV, "copy this instead")
         log.info("renaming %s to %s", shown(old), shown(new))
         if isinstance(node, Draft):
             await self._rename_draft(node, target, new)

@@ -47,6 +47,7 @@ class _Send(Directory):
     """Always empty: what is copied here goes to the copier."""
 
     scratch_limit = MAX_SOURCE
+    slow = True
 
     def __init__(self, context: Context, copier: GameDoctor, queue: Device) -> None:
         self._context, self._copier, self.queue = context, copier, queue

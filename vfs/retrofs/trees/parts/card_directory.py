@@ -18,6 +18,7 @@ class CardStore(Protocol):
     """Every change sends what it destroys to the trash first."""
 
     label: str
+    slow: bool  # it is at the end of a cable
     identity: Hashable  # equal for two paths to one card
 
     async def entries(self, *, afresh: bool = False) -> Sequence[Entry]: ...
@@ -33,7 +34,7 @@ class CardDirectory(Directory):
     scratch_limit = limits.CARD_FILE
 
     def __init__(self, store: CardStore, desk: SaveDesk) -> None:
-        self.store, self.desk = store, desk
+        self.store, self.desk, self.slow = store, desk, store.slow
 
     async def entries(self) -> Mapping[str, bool]:
         entries = await self.store.entries(afresh=True)

@@ -12,6 +12,8 @@ _LISTING_AGE = 1.0  # seconds for which a lookup may go by the last listing
 
 
 class ConsoleStore:
+    slow = True
+
     def __init__(self, cartridge: Cartridge, number: int, desk: SaveDesk) -> None:
         self.label = f"card{number}"
         self.identity: Hashable = self

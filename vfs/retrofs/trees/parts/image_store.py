@@ -15,6 +15,8 @@ from retrofs_drivers.memcard.save import Entry, Ref, Save
 class ImageStore:
     """Made for one request, and shows the image as that request first found it."""
 
+    slow = False
+
     def __init__(self, images: Images, path: str, label: str, info: os.stat_result | None) -> None:
         self.label = label
         self.identity: Hashable = path

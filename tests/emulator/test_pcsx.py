@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import signal
 import socket
 import struct
@@ -67,15 +68,16 @@ def round_trips(m, action):
 def test_the_counter_rises_and_looking_is_free(m):
     assert round_trips(m, lambda: m.sh("ls -lR pcsx")) == 0
     assert m.sh("cat pcsx/version") == "PCSX 1.9.94\nprotocol: 1.0\n"
-    assert round_trips(m, lambda: counter(m)) == 1
     with (m / "pcsx/mem/ram.bin").open("rb", buffering=0) as file:
+        assert round_trips(m, lambda: os.pread(file.fileno(), 4, COUNTER - RAM)) == 1
         first = os.pread(file.fileno(), 4096, COUNTER - RAM)
         wait_for(lambda: os.pread(file.fileno(), 4096, COUNTER - RAM) != first)
 
 
 @pytest.mark.parametrize("reader", ["cat", "dd status=none <", "dd bs=4096 status=none <"])
-def test_a_dump_is_one_moment_and_one_round_trip(m, tmp_path, reader):
-    assert round_trips(m, lambda: m.sh(f"{reader} pcsx/mem/ram.bin > {tmp_path}/dump")) == 1
+def test_a_dump_is_one_moment_and_one_round_trip_after_the_open(m, tmp_path, reader):
+    m.sh(f"{reader} pcsx/mem/ram.bin > {tmp_path}/dump")
+    assert re.findall(r"pcsx: (\d+)", m.stderr.read_text()) == ["103", "130"]
     dump = (tmp_path / "dump").read_bytes()
     near, far = (struct.unpack_from("<I", dump, at - RAM)[0] for at in (COUNTER, FAR_COUNTER))
     assert (len(dump), near - far) in ((2 << 20, 0), (2 << 20, 1))
@@ -263,13 +265,15 @@ def test_unmounting_leaves_the_game_running(m, mount):
     assert (state(after), after.sh("cat pcsx/breakpoints")) == ("running", "")
 
 
-def test_a_restart_is_picked_up(m, pcsxr):
+def test_a_restart_is_picked_up(m, pcsxr, tmp_path):
     with (m / "pcsx/events").open() as events:
         pcsxr.stop()
         with fails_with("EHOSTDOWN"):
             events.readline()
     assert state(m) == "offline"
-    m.refuses("cat pcsx/mem/ram.bin", "EHOSTDOWN")
+    (tmp_path / "dump").write_text("yesterday")
+    m.refuses(f"cp pcsx/mem/ram.bin {tmp_path}/dump", "EHOSTDOWN")
+    assert (tmp_path / "dump").read_text() == "yesterday"
     pcsxr.start()
     wait_for(lambda: counter(m))
 

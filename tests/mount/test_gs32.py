@@ -102,8 +102,9 @@ def test_what_must_not_be_written(game):
 
 
 def test_a_dump_is_one_pause_and_a_repeated_read_is_fresh(game):
-    before = commands(game, "EXIT")
-    game.sh("dd if=gs32/mem/ram.bin of=/dev/null bs=4096 count=16")
+    with (game / "gs32/mem/ram.bin").open("rb") as file:
+        before = commands(game, "EXIT")
+        game.start("dd of=/dev/null bs=4096 count=16", stdin=file).wait(100)
     assert commands(game, "EXIT") == before + 2  # to learn the mode, and to resume
     with (game / "gs32/mem/game.bin").open("rb", buffering=0) as file:
         assert os.pread(file.fileno(), 4, 0) != os.pread(file.fileno(), 4, 0)
@@ -239,3 +240,12 @@ def test_a_move_to_or_from_the_console_does_not_hold_the_rename_lock(mount, sour
             os.rename(m / old, m / new)
     os.rename(m / "gs32/card1/A", m / "gs32/card1/C")
     assert (m.ls("cards/c"), (m / "gs32/card1/C").read_bytes()) == (["B"], data_of("A"))
+
+
+@pytest.mark.parametrize(("mode", "error"), [("menu", "EBUSY"), ("offline", "EHOSTDOWN")])
+def test_a_dump_that_cannot_be_made_leaves_the_last_one(m, tmp_path, mode, error):
+    (tmp_path / "dump").write_text("yesterday")
+    m.sh(f"echo {mode} > gs32/simulator")
+    for name in m.ls("gs32/mem"):
+        m.refuses(f"cp gs32/mem/{name} {tmp_path}/dump", error)
+    assert (tmp_path / "dump").read_text() == "yesterday"

@@ -21,7 +21,7 @@ _AT_ONCE = 0.05  # and so is a smaller read that follows on within this many sec
 
 
 class Memory(Protocol):
-    """Either call may freeze the machine on behalf of `holder`, until that lets go."""
+    """A read or write may freeze the machine on behalf of `holder`, until that lets go."""
 
     # A read of any length is one moment and one round trip, so a dump is fetched in one go.
     reads_atomically: bool
@@ -29,6 +29,9 @@ class Memory(Protocol):
     @property
     def changes(self) -> int:
         """Counts what we did to the machine that makes a fetched dump out of date."""
+
+    async def check(self, address: int) -> None:
+        """Raise whatever a read from there would raise now."""
 
     async def read(self, holder: Hashable, address: int, size: int) -> bytes: ...
     async def write(self, holder: Hashable, address: int, data: bytes) -> None: ...
@@ -46,6 +49,8 @@ class MemoryFile(File):
         return Stat(self.size, time.time_ns(), self.writable)
 
     async def open(self, access: Access) -> Handle:
+        """Fails if a read would, because `cp` empties its target before it reads."""
+        await self.memory.check(self.start)
         return _Window(self)
 
 

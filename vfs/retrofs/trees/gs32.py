@@ -113,6 +113,9 @@ class _LiveMemory:
     def __init__(self, cartridge: Cartridge) -> None:
         self._shark, self._run = cartridge.shark, cartridge.run
 
+    async def check(self, address: int) -> None:
+        await self._run(self._shark.memory.read, address, 0)
+
     async def read(self, holder: Hashable, address: int, size: int) -> bytes:
         def read() -> bytes:
             self._shark.pause(holder)

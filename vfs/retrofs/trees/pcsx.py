@@ -94,6 +94,9 @@ class _LiveMemory:
     def changes(self) -> int:
         return self._pcsx.changes
 
+    async def check(self, address: int) -> None:
+        await self._pcsx.state()
+
     async def read(self, holder: Hashable, address: int, size: int) -> bytes:
         return await self._pcsx.read(address, size)
 

@@ -66,7 +66,7 @@ def round_trips(m, action):
 
 
 def test_the_counter_rises_and_looking_is_free(m):
-    assert round_trips(m, lambda: m.sh("ls -lR pcsx")) == 0
+    assert round_trips(m, lambda: m.sh("ls -R pcsx; ls -l pcsx/mem pcsx/disasm pcsx/status")) == 0
     assert m.sh("cat pcsx/version") == "PCSX 1.9.94\nprotocol: 1.0\n"
     with (m / "pcsx/mem/ram.bin").open("rb", buffering=0) as file:
         assert round_trips(m, lambda: os.pread(file.fileno(), 4, COUNTER - RAM)) == 1
@@ -170,6 +170,14 @@ def test_a_step_that_a_breakpoint_cut_short_is_over(m):
     before = counter(m)
     wait_for(lambda: counter(m) > before + 1000)
     assert state(m) == "running"
+
+
+def test_registers_and_breakpoints_are_backed_up_as_they_change(m, tmp_path):
+    for change in ("pause", "step 3"):
+        m.sh(f"echo {change} > pcsx/ctl; echo read1 10000{len(change)} > pcsx/breakpoints")
+        m.sh(f"rsync -a pcsx/regs/gpr pcsx/breakpoints {tmp_path}/")
+        m.sh(f"cmp pcsx/regs/gpr {tmp_path}/gpr; cmp pcsx/breakpoints {tmp_path}/breakpoints")
+    assert m.sh(f"rsync -ai pcsx/regs/gpr pcsx/breakpoints {tmp_path}/") == ""
 
 
 def test_ctrl_c_ends_a_step(m):

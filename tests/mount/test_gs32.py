@@ -40,11 +40,37 @@ def on_ppdev(mount, tmp_path, setup):
     return mount("--gs32", tmp_path / "port", launcher=launcher)
 
 
-def test_looking_is_free(m):
-    listing = m.sh("ls -l . gs32 gs32/mem; stat gs32/* gs32/mem/*")
+def test_looking_is_free_except_at_the_codes(m):
+    listing = m.sh("ls -l . gs32/mem; ls gs32; stat gs32/[!c]* gs32/card* gs32/ctl gs32/mem/*")
     assert "2097152" in listing
-    assert (m / "gs32/codes").stat().st_size == 0
     assert commands(m) == 0
+
+
+@pytest.mark.parametrize(
+    ("backup", "restore"),
+    [
+        ("rsync -a gs32/codes {}/codes", "rsync -a {}/codes gs32/codes"),
+        ("tar cf {}/tar -C gs32 codes", "tar xf {}/tar --overwrite -C gs32"),
+    ],
+)
+def test_codes_are_backed_up_and_restored(game, tmp_path, backup, restore):
+    for text in (CODES.replace("0002", "0003"), CODES):  # the same size, within a second
+        (game / "gs32/codes").write_text(text)
+        game.sh(backup.format(tmp_path))
+    info = (game / "gs32/codes").stat()
+    assert (info.st_size, info.st_mtime) == (len(CODES), (game / "gs32/codes").stat().st_mtime)
+    game.sh(f"echo 80010000 0000 > gs32/codes; {restore.format(tmp_path)}")
+    assert game.sh("cat gs32/codes") == CODES
+    game.sh("echo menu > gs32/simulator; ls -l gs32")
+    game.refuses(backup.format(tmp_path), "EBUSY")
+
+
+def test_the_log_and_the_switch_have_their_sizes(game):
+    before = (game / "log").stat().st_mtime
+    game.refuses("echo fly > gs32/ctl", "EINVAL")
+    assert (game / "log").stat().st_size == len(game.log) > 0
+    assert (game / "log").stat().st_mtime >= before + 2
+    assert (game / "gs32/codes_enabled").stat().st_size == 2
 
 
 def test_each_mode_has_its_errors_and_the_console_is_picked_up_again(m, tmp_path):

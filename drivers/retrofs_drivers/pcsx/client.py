@@ -34,7 +34,7 @@ class Pcsx:
         on_event: Callable[[int | Offline], None] = lambda _: None,
         silence: float = 1.5,
     ) -> None:
-        self.changes = 0  # counts what we did that may have changed memory
+        self.changes = 0  # counts what may have changed a paused machine
         self._nursery, self._on_event, self._turn = nursery, on_event, trio.Lock()
         self._session = Session(nursery, (host, port), self._unasked, silence)
         self._execution = Execution(self._session)
@@ -181,8 +181,10 @@ class Pcsx:
             self._execution.note_break()
             self._execution.stopped_on_request |= bool(self._breakpoints.ours)
             self._on_event(event.numbers(r"\w*@HEX")[0])
-        elif event.code == protocol.BANNER and self._execution.owes_resume:
-            self._nursery.start_soon(self._settle_up)
+        elif event.code == protocol.BANNER:
+            self.changes += 1  # another debugger may have been there
+            if self._execution.owes_resume:
+                self._nursery.start_soon(self._settle_up)
 
     async def _settle_up(self) -> None:
         """The emulator is back from a silence in which we had it paused."""

@@ -11,10 +11,10 @@ from retrofs.commands.options import Options
 from retrofs.kernel.operations import Operations
 from retrofs.kernel.session import serve
 from retrofs.nodes.base import Directory, Node
-from retrofs.nodes.document import LiveText
 from retrofs.nodes.drafts import Drafts
 from retrofs.nodes.filesystem import Filesystem
 from retrofs.nodes.folder import Folder
+from retrofs.nodes.text import SizedText
 from retrofs.state.journal import Journal
 from retrofs.state.trash import Trash
 from retrofs.trees.parts.context import Context
@@ -54,7 +54,7 @@ def _root(context: Context, options: Options) -> Directory:
     async def journal() -> str:
         return context.journal.text()
 
-    top: dict[str, Node] = {"log": LiveText(journal), "trash": TrashDirectory(context.trash)}
+    top: dict[str, Node] = {"log": SizedText(journal), "trash": TrashDirectory(context.trash)}
     if options.gs32 or options.cards:
         from retrofs.trees.parts.save_desk import SaveDesk
 

@@ -4,7 +4,8 @@ from collections.abc import Awaitable, Callable, Mapping
 
 from retrofs import limits
 from retrofs.nodes.base import Access, Handle
-from retrofs.nodes.document import LiveText, Snapshot
+from retrofs.nodes.document import Snapshot
+from retrofs.nodes.text import SizedText
 from retrofs_drivers import text
 from retrofs_drivers.errors import BadContent, TooLarge
 
@@ -21,7 +22,7 @@ def one_of(actions: Mapping[str, Action], more: str = "") -> Parser:
     return parse
 
 
-class Control(LiveText):
+class Control(SizedText):
     """As in sysfs, each `write` is whole commands and returns their result, so `echo` sees it."""
 
     writable = True

@@ -82,26 +82,3 @@ class Generated(Document):
 
     async def load(self) -> bytes:
         return await self._content()
-
-
-class LiveText(Document):
-    """Text from a device. As in /proc its size is 0, so that looking costs nothing.
-
-    Its mtime stands still, or an editor would refuse to save it.
-    """
-
-    def __init__(self, text: Callable[[], Awaitable[str]] | None = None) -> None:
-        self._text = text
-
-    async def text(self) -> str:
-        return await self._text() if self._text else ""
-
-    async def load(self) -> bytes:
-        return (await self.text()).encode()
-
-    async def stat(self) -> Stat:
-        return Stat(writable=self.writable)
-
-
-def status_text(state: str, details: dict[str, str]) -> str:
-    return "".join([f"{state}\n", *(f"{key}: {value}\n" for key, value in details.items())])

@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable
 
 from retrofs.nodes.base import Access, File, Handle, Stat
+from retrofs.nodes.text import UNKNOWN_SIZE
 
 
 class View(File, Handle):
@@ -27,7 +28,7 @@ class Unavailable(File):
         self._error = error
 
     async def stat(self) -> Stat:
-        return Stat()
+        return Stat(UNKNOWN_SIZE)
 
     async def open(self, access: Access) -> Handle:
         raise self._error

@@ -8,9 +8,9 @@ import trio
 
 from retrofs.nodes.base import Directory, Node
 from retrofs.nodes.control import Action, Control, one_of
-from retrofs.nodes.document import LiveText, status_text
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.memory import MemoryFile
+from retrofs.nodes.text import LiveText, SizedText, status_text
 from retrofs.state.latch import StoredLatch
 from retrofs.trees.parts import card_export
 from retrofs.trees.parts.card_directory import CardDirectory
@@ -135,7 +135,7 @@ class _LiveMemory:
         await self._run(self._shark.resume, holder)
 
 
-class _Codes(LiveText):
+class _Codes(SizedText):
     writable = True
 
     def __init__(self, context: Context, cartridge: Cartridge) -> None:

@@ -9,10 +9,10 @@ import trio
 
 from retrofs.nodes.base import Directory, Node, no_such
 from retrofs.nodes.control import Action, Control, one_of
-from retrofs.nodes.document import LiveText, status_text
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.memory import MemoryFile
 from retrofs.nodes.stream import Stream
+from retrofs.nodes.text import LiveText, SizedText, status_text
 from retrofs.trees.parts.context import Context
 from retrofs_drivers.errors import BadContent, Offline
 from retrofs_drivers.pcsx.breakpoints import format_breakpoints, parse_breakpoints
@@ -107,7 +107,7 @@ class _LiveMemory:
         await self._pcsx.let_go(holder)
 
 
-class _Editable(LiveText):
+class _Editable(SizedText):
     writable = True
 
     def __init__(self, pcsx: Pcsx) -> None:
@@ -126,6 +126,13 @@ class _Registers(_Editable):
         self._name, self._file = name, FILES[name]
         self._seen: deque[_Values] = deque(maxlen=64)  # the newest first
         self._last_edit: tuple[_Values, _Values] = {}, {}  # before and after
+
+    async def measure(self) -> tuple[int, int]:
+        """Reading them takes half a second, but every line has a fixed width."""
+        size = len(format_registers(dict.fromkeys(self._file.names, 0)))
+        if await self._pcsx.state() is State.PAUSED:
+            return size, self.date.of(self._pcsx.changes)
+        return size, self.date.while_changing()
 
     async def text(self) -> str:
         self._seen.appendleft(await self._pcsx.registers(self._name))

@@ -1,11 +1,13 @@
 """A card as a folder of saves, whether it is in a console or in a file."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from typing import Protocol
 
 from retrofs import limits
 from retrofs.nodes.base import Directory, Node, Stat, no_such
 from retrofs.nodes.document import Document
+from retrofs.nodes.text import UNKNOWN_SIZE
 from retrofs.trees.parts import save_names
 from retrofs.trees.parts.save_desk import SaveDesk, as_file
 from retrofs.trees.parts.save_names import host_name, ref_of
@@ -106,12 +108,10 @@ class _SaveFile(Document):
 
     async def stat(self) -> Stat:
         """A damaged save is still listed, so that `rsync --delete` keeps its backup."""
-        if self._entry and self._entry.damage:
-            return Stat(self._entry.size, writable=True)
-        try:
-            return await super().stat()
-        except Corrupt:
-            return Stat(self._entry.size if self._entry else 0, writable=True)
+        if not (self._entry and self._entry.damage):
+            with suppress(Corrupt):
+                return await super().stat()
+        return Stat((self._entry and self._entry.size) or UNKNOWN_SIZE, writable=True)
 
     async def load(self) -> bytes:
         if not self._entry:

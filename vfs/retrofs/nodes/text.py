@@ -1,0 +1,82 @@
+"""Text that is asked of a device, or of the mount itself, each time that it is opened."""
+
+import math
+import time
+from collections.abc import Awaitable, Callable
+
+from retrofs.nodes.base import Stat
+from retrofs.nodes.document import Document
+from retrofs_drivers.errors import Offline, RetroError
+
+# For a file that cannot be read now. tar would take a size of 0 at its word, and store an
+# empty file without opening it.
+UNKNOWN_SIZE = 4096
+_TICK = 2_000_000_000  # the smallest difference in dates that a backup on FAT can keep
+_OFFLINE_FOR = 2.0  # seconds
+
+
+class ChangeDate:
+    """The date on which something was first seen as it is now. It only ever moves forward."""
+
+    def __init__(self) -> None:
+        self._seen: object = None
+        self._date = 0
+
+    def of(self, state: object) -> int:
+        if state != self._seen:
+            self._seen, self._date = state, max(time.time_ns(), self._date + _TICK)
+        return self._date
+
+    def while_changing(self) -> int:
+        self._seen, self._date = None, max(time.time_ns(), self._date)
+        return self._date
+
+
+class LiveText(Document):
+    """A report, such as `status`. As in /proc its size is 0, so that looking costs nothing."""
+
+    def __init__(self, text: Callable[[], Awaitable[str]] | None = None) -> None:
+        self._text = text
+
+    async def text(self) -> str:
+        return await self._text() if self._text else ""
+
+    async def load(self) -> bytes:
+        return (await self.text()).encode()
+
+    async def stat(self) -> Stat:
+        return Stat(writable=self.writable)
+
+
+class SizedText(LiveText):
+    """Text that is edited or backed up. Editors, tar and rsync believe `stat`, so it reads it."""
+
+    def __init__(self, text: Callable[[], Awaitable[str]] | None = None) -> None:
+        super().__init__(text)
+        self.date = ChangeDate()
+        self._offline_until = -math.inf
+
+    async def load(self) -> bytes:
+        content = await super().load()
+        self._offline_until = -math.inf
+        return content
+
+    async def measure(self) -> tuple[int, int]:
+        """The size and the date."""
+        content = await self.load()
+        return len(content), self.date.of(content)
+
+    async def stat(self) -> Stat:
+        """Never fails, so that `ls -l` works in any mode. `open` tells what is wrong."""
+        try:
+            if time.monotonic() > self._offline_until:  # or each `stat` waits out a timeout
+                return Stat(*await self.measure(), writable=self.writable)
+        except Offline:
+            self._offline_until = time.monotonic() + _OFFLINE_FOR
+        except RetroError:
+            pass
+        return Stat(UNKNOWN_SIZE, self.date.while_changing(), self.writable)
+
+
+def status_text(state: str, details: dict[str, str]) -> str:
+    return "".join([f"{state}\n", *(f"{key}: {value}\n" for key, value in details.items())])

@@ -6,6 +6,7 @@ next as the rest of an unfinished command. So the link remembers what it left un
 
 import logging
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Protocol
@@ -147,14 +148,21 @@ class Link:
         return True
 
     def confirm_power_cycle(self) -> None:
-        """Lift the latch, unless the cartridge still swaps a nibble that is not Enter."""
-        try:
+        """Lift the latch if the cartridge ignores a stray nibble, and then answers Enter.
+
+        Silence alone proves nothing: a cable that is still out is silent too.
+        """
+        with suppress(Stalled):
             self._port.swap_nibbles("f", self.timeouts.nibble)  # as a slot, F names no card
-        except Stalled:
-            self.latch.clear()
-            self.outstanding = None
-        else:
             raise Offline(POWER_CYCLE)
+        try:
+            reply = self._port.swap_nibbles("3", self.timeouts.enter)
+        except Stalled:
+            raise Offline(f"nothing answers, so check the cable first; {POWER_CYCLE}") from None
+        if reply not in "67":
+            raise Offline(POWER_CYCLE)
+        self.latch.clear()
+        self.outstanding = 0
 
     def _greet(self) -> None:
         """Start again after a wrong reply, which may be the only thing that went wrong."""

@@ -120,6 +120,23 @@ def test_resync_refuses_while_the_cartridge_is_still_inside_a_write(rig):
     assert sim.firmware.cards[0] == {}
 
 
+@pytest.mark.parametrize("lines", [0x7F, 0x80], ids=["floating", "pulled down"])
+def test_resync_with_the_cable_still_out_does_not_lift_the_latch(rig, monkeypatch, lines):
+    monkeypatch.setattr("retrofs_drivers.gs32.simulator.cartridge._FLOATING", lines)
+    sim, shark = rig()
+    sim.firmware.cards[0] = {b"A": OLD}
+    sim.pull_after = 40_000
+    with pytest.raises(Offline, match="switch the console off"):
+        AT_MENU["overwrite"](shark, lambda *_: None)
+    for sim.connected in (False, True, True):
+        with pytest.raises(Offline, match="switch the console off"):
+            shark.resync()
+    assert sim.firmware.cards[0] == {b"A": OLD}
+    sim.cold_boot()
+    shark.resync()
+    assert (shark.mode, sim.frozen) == (Mode.MENU, False)
+
+
 def test_resync_ends_a_read_that_another_process_left(rig):
     sim, shark = rig(game=True)
     shark.link.enter()

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from retrofs_drivers.disk.files import read_whole
+from retrofs_drivers.disk.latch import StoredLatch
 from retrofs_drivers.gs32.gameshark import GameShark
 from retrofs_drivers.gs32.simulator.cartridge import SimulatedGameShark
 from retrofs_drivers.memcard.image import MAX_IMAGE
@@ -40,8 +41,8 @@ def open_gameshark(device: str | os.PathLike[str]) -> Iterator[GameShark]:
     if device == "sim":
         simulator = SimulatedGameShark()
         simulator.start_game()
-        port = Port.wired_to(simulator)
+        port, latch = Port.wired_to(simulator), None
     else:
-        port = Port.open(device)
+        port, latch = Port.open(device), StoredLatch(os.path.realpath(device))
     with port:
-        yield GameShark(port)
+        yield GameShark(port, latch=latch)

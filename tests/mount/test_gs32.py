@@ -1,7 +1,6 @@
 import os
 import signal
 import subprocess
-import sys
 import time
 
 import pytest
@@ -9,6 +8,7 @@ import pytest
 from retrofs_drivers.gs32.simulator.machine import HEALTH
 from tests.support.cards import card_with, data_of
 from tests.support.mounts import fails_with, wait_for
+from tests.support.ppdev import on_ppdev
 from tests.support.terminal import type_into
 
 CODES = "D0010008 0001\n8001000A 0002\nD0010008 0000\n"
@@ -32,12 +32,6 @@ def commands(m, name=""):
 def frame(m):
     with (m / "gs32/mem/game.bin").open("rb", buffering=0) as file:
         return int.from_bytes(file.read(4), "little")
-
-
-def on_ppdev(mount, tmp_path, setup):
-    (tmp_path / "port").touch()
-    launcher = [sys.executable, "-m", "tests.support.ppdev", setup]
-    return mount("--gs32", tmp_path / "port", launcher=launcher)
 
 
 def test_looking_is_free_except_at_the_codes(m):

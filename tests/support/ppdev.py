@@ -39,6 +39,13 @@ class Ppdev:
         return 0
 
 
+def on_ppdev(mount, tmp_path, setup):
+    """A mount of the port `tmp_path/port`. `setup` is code that prepares `simulator`."""
+    (tmp_path / "port").touch()
+    launcher = [sys.executable, "-m", "tests.support.ppdev", setup]
+    return mount("--gs32", tmp_path / "port", launcher=launcher)
+
+
 if __name__ == "__main__":
     from retrofs.cli import main
     from retrofs_drivers.gs32.simulator.cartridge import SimulatedGameShark

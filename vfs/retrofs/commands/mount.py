@@ -9,8 +9,8 @@ from contextlib import suppress
 
 from retrofs.commands.mountpoint import clear_if_dead, is_mounted
 from retrofs.commands.options import Options
-from retrofs.state.folder import state_folder
 from retrofs_drivers.disk.mounts import is_within
+from retrofs_drivers.disk.state import state_folder
 from retrofs_drivers.errors import BadContent, Busy, RetroError
 
 _LEVELS = (logging.WARNING, logging.INFO, logging.DEBUG)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from retrofs.state.latch import StoredLatch
+from retrofs_drivers.disk.latch import StoredLatch
 from retrofs_drivers.doctor.copier import GameDoctor
 from retrofs_drivers.doctor.simulator import SimulatedDoctor
 from retrofs_drivers.errors import NoCard, RetroError

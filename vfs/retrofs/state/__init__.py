@@ -1,1 +1,1 @@
-"""What a mount remembers: the log in memory, and the trash and latches on disk."""
+"""What a mount remembers: the log in memory, and the trash on disk."""

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Literal
 
 from retrofs import limits
-from retrofs.state.folder import state_folder
 from retrofs_drivers.disk.files import sync_folder, synced_file
+from retrofs_drivers.disk.state import state_folder
 
 Pool = Literal["removed", "unstored", "scratch", "lists", "refused"]
 

@@ -11,13 +11,13 @@ from retrofs.nodes.control import Action, Control, one_of
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.memory import MemoryFile
 from retrofs.nodes.text import LiveText, SizedText, status_text
-from retrofs.state.latch import StoredLatch
 from retrofs.trees.parts import card_export
 from retrofs.trees.parts.card_directory import CardDirectory
 from retrofs.trees.parts.cartridge import Cartridge
 from retrofs.trees.parts.console_store import ConsoleStore
 from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.save_desk import SaveDesk
+from retrofs_drivers.disk.latch import StoredLatch
 from retrofs_drivers.errors import BadContent
 from retrofs_drivers.gs32.console import Mode
 from retrofs_drivers.gs32.gameshark import GameShark

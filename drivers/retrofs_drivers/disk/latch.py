@@ -4,7 +4,8 @@ import hashlib
 import os
 from contextlib import suppress
 
-from retrofs.state.folder import state_folder
+from retrofs_drivers.disk.files import sync_folder
+from retrofs_drivers.disk.state import state_folder
 
 
 class StoredLatch:
@@ -22,6 +23,8 @@ class StoredLatch:
         with suppress(OSError):
             state_folder("latches", create=True)
             self._path.touch()
+            for folder in self._path.parents[:3]:  # a power cut may be what breaks the link
+                sync_folder(str(folder))
 
     def clear(self) -> None:
         self._set = False

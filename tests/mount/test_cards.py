@@ -5,10 +5,14 @@ import json
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
-from tests.support.cards import BLOCK, card_with, data_of, mcs_of
+from retrofs_drivers import Save
+from retrofs_drivers.memcard.containers import gme
+from retrofs_drivers.memcard.singles import psv
+from tests.support.cards import BLOCK, card_with, data_of, mcs_of, place
 from tests.support.mounts import fails_with, wait_for
 from tests.support.terminal import type_into
 
@@ -190,10 +194,19 @@ def test_format_keeps_the_saves(m):
     assert list(m.trash.values()) == [mcs_of("A", A), mcs_of("B", B)]
 
 
-def test_scratch_files_go_to_the_trash_at_unmount(m, state_home):
-    m.sh("cp $HOST/A $ONE/A.part; cp $HOST/B $ONE/.A.swp; cp $HOST/C $ONE/.gone; rm $ONE/.gone")
-    assert m.ls(m.one) == [".A.swp", "A.part"]
-    m.stop()
+def test_scratch_files_are_in_the_trash_until_they_are_renamed_into_place(m, state_home):
+    m.sh("cp $HOST/B $ONE/.A.swp; cp $HOST/B $ONE/B.part; mv $ONE/B.part $ONE/B")
+    m.sh("mv $HOST/A $ONE/A.part; mv $HOST/C gs32/; rm gs32/C")
+    assert m.ls(m.one) == [".A.swp", "A.part", "B"]
+    m.server.kill()
+    assert [path.read_bytes() for path in sorted(state_home.glob("retrofs/trash/v1/*/*"))] == [A, C]
+
+
+def test_an_open_file_goes_to_the_trash_at_unmount(m, state_home):
+    with suppress(OSError), (m.one / "A").open("wb", buffering=0) as file:
+        file.write(A)
+        m.server.terminate()
+        m.server.wait(30)
     assert [path.read_bytes() for path in state_home.glob("retrofs/trash/v1/*/*")] == [A]
 
 
@@ -222,3 +235,20 @@ def test_a_save_that_is_appended_in_pieces_between_listings_is_whole(m):
         os.listdir(m.one)
     os.close(fd)
     assert saves(m.one) == {"C": C}
+
+
+def test_what_mv_takes_apart_is_kept_as_it_came_and_once(m):
+    card = bytearray(card_with({"A": B}))
+    place(card, b"DELETED", [9], deleted=True)
+    files = {"only.gme": gme.pack(bytes(card)), "only.psv": psv.pack(Save(b"C", C))}
+    m.sh("cp $HOST/A $ONE/")
+    for tool in ("mv", "rsync --remove-source-files"):
+        for name, data in files.items():
+            (m.host / name).write_bytes(data)
+        m.sh(f"{tool} $HOST/only.* $ONE/")
+    m.sh("cp trash/*only.gme $ONE/")
+    kept = [(name.rpartition("-")[2], data) for name, data in m.trash.items()]
+    assert kept == [("A.mcs", mcs_of("A", A)), *files.items()]
+    assert (
+        m.log.count("replaced a different") == m.log.count("only.gme replaced a different A") == 1
+    )

@@ -269,3 +269,9 @@ def test_a_dump_that_cannot_be_made_leaves_the_last_one(m, tmp_path, mode, error
     for name in m.ls("gs32/mem"):
         m.refuses(f"cp gs32/mem/{name} {tmp_path}/dump", error)
     assert (tmp_path / "dump").read_text() == "yesterday"
+
+
+def test_a_cheat_file_is_kept_as_it_came(game, tmp_path):
+    (tmp_path / "cht").write_bytes(text := b"[Ammo]\n30012344 00??\n[Lives]\n80012342 0009\n")
+    game.sh(f"rsync --remove-source-files {tmp_path}/cht gs32/codes")
+    assert list(game.trash.values()) == [text]

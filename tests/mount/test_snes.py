@@ -180,3 +180,14 @@ def test_ctrl_c_ends_a_send_and_other_signals_do_not(m, source):
     assert "hold R while resetting" in m.log
     assert m.ls("doctor/simulator") == ["settings.bin"]
     m.sh("cp $SOURCE/test.sfc doctor/send/; cat doctor/simulator/SF* | cmp - $SOURCE/SF4TES")
+
+
+def test_what_mv_sends_is_kept_and_roms_have_their_own_pool(m, source, state_home):
+    (source / "only.srm").write_bytes(SRAM)
+    m.sh("cp $SOURCE/test.sfc doctor/send/; mv $SOURCE/{test.sfc,only.srm} doctor/send/")
+    m.sh("cp snes/SF4TES/split/*A.078 doctor/send/")
+    kept = sorted(state_home.glob("retrofs/trash/v1/*/*"))
+    assert [(path.parent.name, path.name.rpartition("-")[2]) for path in kept] == [
+        *(("originals", "only.srm"), ("roms", "test.sfc"), ("roms", "SF4TESXA.078"))
+    ]
+    assert [path.read_bytes() for path in kept[:2]] == [SRAM, PLAIN]

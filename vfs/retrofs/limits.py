@@ -23,6 +23,9 @@ class Bound(NamedTuple):
 # Each pool is bounded on its own, so that a flood in one flushes nothing out of another.
 TRASH = {
     "removed": Bound(20_000, 512 * MIB),
+    "originals": Bound(20_000, 512 * MIB),
+    "roms": Bound(200, 512 * MIB),
+    "texts": Bound(200, 32 * MIB),
     "unstored": Bound(2_000, 64 * MIB),
     "scratch": Bound(1_000, STAGED_TOTAL),
     "lists": Bound(200, 4 * MIB),

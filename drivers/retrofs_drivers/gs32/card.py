@@ -51,13 +51,13 @@ class ConsoleCard:
         self.known[ref.name] = save = Save(ref.name, data)
         return save
 
-    def put(self, saves: Sequence[tuple[Ref, Save]], keep: Keep) -> None:
-        """Store all of them or none. Raises NoRoom."""
+    def put(self, saves: Sequence[tuple[Ref, Save]], keep: Keep) -> list[Ref]:
+        """Store all of them or none, and tell which saves they replaced. Raises NoRoom."""
         self.entries()
         for ref, save in saves:
             if ref.twin is not None or not save.name:
                 raise BadContent("a GameShark cannot store a nameless save, or two of one name")
-        self._replace({save.name: save for _, save in saves}, keep)
+        return self._replace({save.name: save for _, save in saves}, keep)
 
     def delete(self, ref: Ref, keep: Keep) -> None:
         self.entries()
@@ -80,7 +80,7 @@ class ConsoleCard:
         if self._seen:
             raise Corrupt("the card still lists saves after formatting")
 
-    def _replace(self, wanted: dict[bytes, Save | None], keep: Keep) -> None:
+    def _replace(self, wanted: dict[bytes, Save | None], keep: Keep) -> list[Ref]:
         """Bring each name to its save, or to nothing; on failure, try to bring them back."""
         for name in wanted:
             self._refuse_ambiguous(name)
@@ -101,6 +101,7 @@ class ConsoleCard:
                 for name, save in self._in_safe_order(touched):
                     self._set(name, save)
             raise
+        return [Ref(name) for name in changes if old[name]]
 
     def _in_safe_order(self, changes: dict[bytes, Save | None]) -> list[tuple[bytes, Save | None]]:
         """Write before deleting if there is room for that; otherwise shrink before growing."""

@@ -58,7 +58,7 @@ def _root(context: Context, options: Options) -> Directory:
     if options.gs32 or options.cards:
         from retrofs.trees.parts.save_desk import SaveDesk
 
-        desk = SaveDesk(context.trash)
+        desk = SaveDesk(context.trash, context.journal)
     if options.gs32:
         from retrofs.trees import gs32
 

@@ -96,6 +96,7 @@ class Directory(ABC):
         raise Forbidden("files cannot be made here")
 
     async def remove(self, name: str) -> None:
+        await self.lookup(name)  # the kernel may remember a name that has gone
         raise Forbidden("this cannot be removed")
 
     async def set_aside(self, name: str) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 
 from retrofs import limits
 from retrofs.nodes.base import Access, File, Handle, Stat
+from retrofs.state.trash import Pool
 from retrofs_drivers.errors import Forbidden
 
 _EPOCH_1995 = 788_918_400
@@ -57,6 +58,13 @@ class Document(File):
 
     async def append(self, data: bytes) -> None:
         await self.store(await self.load() + data)
+
+    def pool_for_original(self, data: bytes) -> Pool | None:
+        """Where in the trash to keep a stored file that cannot be read back as it came.
+
+        `mv` deletes its source as soon as we accept it.
+        """
+        return None
 
     def salvage(self, data: bytes) -> list[tuple[str, bytes]]:
         """What is worth more than junk in content that was not stored, as named files."""

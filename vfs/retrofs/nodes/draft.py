@@ -30,7 +30,10 @@ class Keeper(Protocol):
     def behind_closed_file(self, path: Path) -> AbstractContextManager[None]: ...
     def settle(self, draft: "Draft") -> None: ...
     def discard_if_done(self, draft: "Draft") -> None: ...
-    async def rescue(self, draft: "Draft", document: Document, data: bytes) -> None: ...
+    async def keep_scratch(self, draft: "Draft") -> None: ...
+    async def forget_scratch(self, draft: "Draft") -> None: ...
+    async def keep_original(self, path: Path, document: Document, data: bytes) -> None: ...
+    async def rescue(self, path: Path, document: Document, data: bytes) -> None: ...
 
 
 class Draft(File, Handle):
@@ -46,6 +49,7 @@ class Draft(File, Handle):
         self.path, self.document = path, document
         self.content = bytearray()
         self.opens = 0
+        self.kept_as: str | None = None  # a scratch file's name in the trash
         self.unstored = False  # it was written to since it was last stored
         self.incomplete = False  # a write was refused, so it must never be stored
         self._keeper, self._limit = keeper, limit
@@ -86,6 +90,7 @@ class Draft(File, Handle):
     async def truncate(self, size: int) -> None:
         if size == 0:
             self.content.clear()
+            self.kept_as = None  # what is overwritten stays in the trash
             self._base = self._failure = None
             self._emptied = True
             self._appending = self.incomplete = self.unstored = False
@@ -102,9 +107,11 @@ class Draft(File, Handle):
         if self.document:
             async with self._keeper.turn(self.path):
                 if self.unstored:
-                    await self._store(self.document)
+                    await self._store(self.document, self.path)
                 elif self._failure:
                     raise self._failure
+        elif self.unstored and not self.incomplete:
+            await self._keeper.keep_scratch(self)
 
     async def sync(self) -> None:
         self.unstored |= self._emptied
@@ -124,26 +131,28 @@ class Draft(File, Handle):
     async def store_as(self, document: Document, path: Path) -> None:
         """For a rename. A writer that still has it open goes on writing to `document`."""
         async with self._keeper.turn(path):
-            await self._store(document)
+            await self._store(document, path)
+        await self._keeper.forget_scratch(self)
         self._keeper.settle(self)
         self.path, self.document = path, document
         self._keeper.discard_if_done(self)
 
-    async def _store(self, document: Document) -> None:
+    async def _store(self, document: Document, path: Path) -> None:
         """What cannot be stored goes to the trash."""
         if self.incomplete:
             raise TooLarge("a part of this file did not fit, so none of it was stored")
         data, self.unstored, self._emptied = bytes(self.content), False, False
-        log.info("storing %s, %d bytes", shown(self.path), len(data))
+        log.info("storing %s, %d bytes", shown(path), len(data))
         try:
             if self._appending:
                 self.content.clear()
                 await document.append(data)
             else:
                 await document.store(data)
+                await self._keeper.keep_original(path, document, data)
         except Exception as error:
             self._failure = error
-            await self._keeper.rescue(self, document, data)
+            await self._keeper.rescue(path, document, data)
             raise
         finally:
             if self.document:

@@ -77,23 +77,45 @@ class Drafts:
             async with turn:
                 pass
 
-    async def rescue(self, draft: Draft, document: Document, data: bytes) -> None:
+    async def keep_original(self, path: Path, document: Document, data: bytes) -> None:
+        """Raises OSError, so that `mv` keeps its source if we cannot."""
+        if pool := document.pool_for_original(data):
+            await trio.to_thread.run_sync(self._trash.keep_original, pool, path[-2], path[-1], data)
+
+    async def rescue(self, path: Path, document: Document, data: bytes) -> None:
         if pieces := await trio.to_thread.run_sync(document.salvage, data):
             for name, piece in pieces:
-                await self._keep("unstored", "unstored", (*draft.path[:-1], name), piece)
+                await self._keep("unstored", "unstored", (*path[:-1], name), piece)
         elif data:
-            await self._keep("refused", "refused", draft.path, data)
+            await self._keep("refused", "refused", path, data)
+
+    async def keep_scratch(self, draft: Draft) -> None:
+        """A scratch file is in the trash from its `close` until it is renamed into place.
+
+        It lives in memory, and `mv save.srm gs32/` has deleted the only other copy.
+        """
+        if draft.content and not _SWAP_FILE.fullmatch(draft.path[-1]):
+            draft.unstored = False
+            if kept := await self._keep("scratch", "scratch", draft.path, bytes(draft.content)):
+                await self.forget_scratch(draft)
+                draft.kept_as = kept
+
+    async def forget_scratch(self, draft: Draft) -> None:
+        if name := draft.kept_as:
+            draft.kept_as = None
+            await trio.to_thread.run_sync(self._trash.forget, name)
 
     async def sweep(self) -> None:
-        """At unmount, whatever was never stored goes to the trash."""
+        """At unmount, whatever is still open and was never stored goes to the trash."""
         for draft in list(self._all):
-            left = draft.unstored if draft.document else self.visible.get(draft.path) is draft
-            worthless = draft.incomplete or _SWAP_FILE.fullmatch(draft.path[-1])
-            if left and draft.content and not worthless:
-                await self._keep("scratch", "scratch", draft.path, bytes(draft.content))
+            if draft.unstored and not draft.incomplete:
+                await self.keep_scratch(draft)
 
-    async def _keep(self, pool: Pool, why: str, path: Path, data: bytes) -> None:
+    async def _keep(self, pool: Pool, why: str, path: Path, data: bytes) -> str | None:
         try:
-            await trio.to_thread.run_sync(self._trash.keep, pool, why, path[-2], path[-1], data)
+            return await trio.to_thread.run_sync(
+                self._trash.keep, pool, why, path[-2], path[-1], data
+            )
         except OSError as error:
             self._journal.note(shown(path), str(error.strerror))
+            return None

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 
 from retrofs.nodes.base import Stat
 from retrofs.nodes.document import Document
+from retrofs.state.trash import Pool
 from retrofs_drivers.errors import Offline, RetroError
 
 # For a file that cannot be read now. tar would take a size of 0 at its word, and store an
@@ -60,6 +61,14 @@ class SizedText(LiveText):
         content = await super().load()
         self._offline_until = -math.inf
         return content
+
+    def pool_for_original(self, data: bytes) -> Pool | None:
+        """Comments, names and skipped lines do not read back."""
+        return "texts" if data and not self.is_plain(data) else None
+
+    def is_plain(self, data: bytes) -> bool:
+        """Whether a file that was stored here held nothing but what was stored."""
+        return True
 
     async def measure(self) -> tuple[int, int]:
         """The size and the date."""

@@ -15,7 +15,7 @@ from retrofs import limits
 from retrofs_drivers.disk.files import sync_folder, synced_file
 from retrofs_drivers.disk.state import state_folder
 
-Pool = Literal["removed", "unstored", "scratch", "lists", "refused"]
+Pool = Literal["removed", "originals", "roms", "texts", "unstored", "scratch", "lists", "refused"]
 
 _LAYOUT = ("trash", "v1")
 _UNSAFE = re.compile(r'[^ -~]|[/\\:*?"<>|]')
@@ -35,7 +35,7 @@ class Trash:
 
     def keep(self, pool: Pool, why: str, where: str, name: str, data: bytes) -> str:
         """Put `data` safely on the disk and return its name there. Raises OSError."""
-        label = _UNSAFE.sub("_", f"{why}-{where[-60:]}-{name[-120:]}")
+        label = _label(why, where, name)
         try:
             with self._lock:
                 folder = self._root / pool
@@ -53,6 +53,25 @@ class Trash:
             sentence = f"the trash ({self._root}) cannot take a copy: {error.strerror}"
             raise OSError(error.errno, sentence) from error
         return name
+
+    def keep_original(self, pool: Pool, where: str, name: str, data: bytes) -> None:
+        """Keep a file that was taken apart or passed on, once however often it comes."""
+        with suppress(OSError):
+            if (path := self.find(name)) and path.read_bytes() == data:
+                return  # it is being restored from here
+        kept = self.keep(pool, "original", where, name, data)
+        ending = _label("", "", name).removeprefix("-")
+        with suppress(OSError):  # the new copy stays, as it will be the last to be pushed out
+            for path in (self._root / pool).iterdir():
+                alike = path.name.endswith(ending) and path.stat().st_size == len(data)
+                if alike and path.name < kept and path.read_bytes() == data:
+                    path.unlink()
+
+    def forget(self, name: str) -> None:
+        """Take out a copy that was only kept until its content was safe elsewhere."""
+        with suppress(OSError):
+            if path := self.find(name):
+                path.unlink()
 
     def names(self) -> Iterator[str]:
         for pool in limits.TRASH:
@@ -80,3 +99,7 @@ class Trash:
             if name != sparing:  # the clock may have been set back
                 total -= sizes.pop(name)
                 (folder / name).unlink(missing_ok=True)
+
+
+def _label(why: str, where: str, name: str) -> str:
+    return _UNSAFE.sub("_", f"{why}-{where[-60:]}-{name[-120:]}")

@@ -8,6 +8,7 @@ from retrofs.nodes.device import Device
 from retrofs.nodes.document import Document, Generated
 from retrofs.nodes.folder import Computed, Folder
 from retrofs.nodes.text import LiveText, status_text
+from retrofs.state.trash import Pool
 from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.save_names import is_scratch
 from retrofs_drivers.doctor.copier import GameDoctor
@@ -29,7 +30,6 @@ def tree(context: Context, device: str) -> Directory:
         copier, children = GameDoctor(context.cleanup.enter_context(Port.open(device))), {}
     queue = Device()
     send = _Send(context, copier, queue)
-    context.cleanup.push_async_callback(queue.run, send.give_up_parts)
 
     async def status() -> str:
         if activity := copier.activity:
@@ -85,20 +85,11 @@ class _Send(Directory):
             self._copier.send(uploads)
             self._game = rom.doctor_name
 
-    def give_up_parts(self) -> None:
-        """`mv` may have deleted their sources."""
-        parts, self._parts, self.waiting = self._parts, {}, ""
-        for name, part in parts.items():
-            try:
-                self._context.trash.keep("scratch", "unsent", "send", name, part.read())
-            except OSError as error:
-                self._context.journal.note(f"doctor/send/{name}", str(error.strerror))
-
     def _whole_rom(self, name: str, file: Literal) -> Rom | None:
         """`cp` brings a set one part at a time, so the last part is the one that sends it."""
         kin = names.kin(name)
         if not self._parts.keys() <= {name, *kin}:
-            self.give_up_parts()
+            self._parts, self.waiting = {}, ""
         parts = self._parts | {name: file}
         first = min(parts, key=lambda part: (len(part), part.upper()))
         try:
@@ -125,6 +116,10 @@ class _Sent(Document):
 
     async def store(self, data: bytes) -> None:
         await self._folder.queue.run(self._folder.send, self._name, data)
+
+    def pool_for_original(self, data: bytes) -> Pool:
+        """The copier forgets everything when it is switched off."""
+        return "originals" if save_upload(self._name, data) else "roms"
 
 
 class _Received(Document):

@@ -1,6 +1,7 @@
 """`gs32/`: a PlayStation behind a GameShark Pro."""
 
 import os
+import re
 from collections.abc import Hashable
 from functools import partial
 
@@ -153,6 +154,9 @@ class _Codes(SizedText):
 
     async def append(self, data: bytes) -> None:
         await self._run(self._load, data, True)
+
+    def is_plain(self, data: bytes) -> bool:
+        return bool(re.fullmatch(rb"([0-9A-F]{8} [0-9A-F]{4}\n)*", data))
 
     def _load(self, data: bytes, appending: bool) -> None:
         from retrofs_drivers.psx.cheats import parse_cheats

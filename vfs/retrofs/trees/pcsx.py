@@ -185,6 +185,9 @@ class _Breakpoints(_Editable):
             await trio.to_thread.run_sync(keep, format_breakpoints(old).encode())
         await self._pcsx.set_breakpoints(new)
 
+    def is_plain(self, data: bytes) -> bool:
+        return format_breakpoints(parse_breakpoints(data)).encode() == data
+
     async def append(self, data: bytes) -> None:
         new = parse_breakpoints(data)
         await self._pcsx.set_breakpoints(await self._pcsx.breakpoints() + new)

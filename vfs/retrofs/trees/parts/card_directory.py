@@ -8,6 +8,7 @@ from retrofs import limits
 from retrofs.nodes.base import Directory, Node, Stat, no_such
 from retrofs.nodes.document import Document
 from retrofs.nodes.text import UNKNOWN_SIZE
+from retrofs.state.trash import Pool
 from retrofs.trees.parts import save_names
 from retrofs.trees.parts.save_desk import SaveDesk, as_file
 from retrofs.trees.parts.save_names import host_name, ref_of
@@ -26,7 +27,9 @@ class CardStore(Protocol):
     async def entries(self, *, afresh: bool = False) -> Sequence[Entry]: ...
     async def read(self, entry: Entry) -> Save: ...
     async def image(self) -> Image: ...
-    async def put(self, saves: Sequence[tuple[Ref, Save]]) -> None: ...
+    async def put(self, saves: Sequence[tuple[Ref, Save]]) -> list[Ref]:
+        """Store all or none, and tell which saves were replaced by different ones."""
+
     async def delete(self, ref: Ref, why: str) -> None: ...
     async def rename(self, ref: Ref, new: Ref) -> None: ...
     async def format(self) -> None: ...
@@ -68,7 +71,7 @@ class CardDirectory(Directory):
         await target.put([(new, Save(new.name, save.data))])
         return await self.store.delete(ref_of(name), "moved")
 
-    async def put(self, saves: Sequence[tuple[Ref, Save]]) -> None:
+    async def put(self, saves: Sequence[tuple[Ref, Save]]) -> list[Ref]:
         """`cp -r` may bring `NAME%003` first, and `NAME` must then not overwrite it."""
         if len(saves) != 1:
             return await self.store.put(saves)
@@ -79,12 +82,14 @@ class CardDirectory(Directory):
             return await self.store.put(saves)
         first = find(await self.store.entries(afresh=True), Ref(ref.name))
         is_early = early and first and not first.damage and await self.store.read(first) == early[1]
-        await self.store.put([*saves, early] if early and is_early and ref.twin is None else saves)
+        if early and is_early and ref.twin is None:
+            saves = [*saves, early]
+        replaced = await self.store.put(saves)
         if ref.twin is None:
             self.desk.early_twins.pop(key, None)
         elif not first:
             self.desk.early_twins[key] = saves[0]
-        return None
+        return replaced
 
     @property
     def _listed_twins(self) -> set[Ref]:
@@ -105,6 +110,7 @@ class _SaveFile(Document):
     def __init__(self, card: CardDirectory, name: str, entry: Entry | None) -> None:
         self._card, self._name, self._entry = card, name, entry
         self._loaded: Save | None = None
+        self._is_raw = True  # of the file that was last stored
 
     async def stat(self) -> Stat:
         """A damaged save is still listed, so that `rsync --delete` keeps its backup."""
@@ -121,7 +127,17 @@ class _SaveFile(Document):
         return self._loaded.data
 
     async def store(self, data: bytes) -> None:
-        await self._card.put(self._card.desk.saves_in(self._name, data, over=self._loaded))
+        saves = self._card.desk.saves_in(self._name, data, over=self._loaded)
+        self._is_raw = [save.data for _, save in saves] == [data]
+        for ref in await self._card.put(saves):
+            if not self._is_raw:  # the user could not see which names were inside
+                self._card.desk.journal.note(
+                    self._card.store.label,
+                    f"{self._name} replaced a different {host_name(ref)}, which is in trash/",
+                )
+
+    def pool_for_original(self, data: bytes) -> Pool | None:
+        return None if self._is_raw else "originals"
 
     def salvage(self, data: bytes) -> list[tuple[str, bytes]]:
         try:

@@ -34,8 +34,9 @@ class ConsoleStore:
         """The cartridge gives saves only, so this is a new card that holds them."""
         return Image(card_of([await self.read(entry) for entry in await self.entries()]))
 
-    async def put(self, saves: Sequence[tuple[Ref, Save]]) -> None:
-        await self._run(lambda: self._card.put(saves, self._desk.keeper("overwritten", self.label)))
+    async def put(self, saves: Sequence[tuple[Ref, Save]]) -> list[Ref]:
+        keep = self._desk.keeper("overwritten", self.label)
+        return await self._run(lambda: self._card.put(saves, keep))
 
     async def delete(self, ref: Ref, why: str) -> None:
         await self._run(lambda: self._card.delete(ref, self._desk.keeper(why, self.label)))

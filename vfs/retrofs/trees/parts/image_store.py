@@ -37,8 +37,8 @@ class ImageStore:
     async def read(self, entry: Entry) -> Save:
         return (await self.image()).card.read(entry)
 
-    async def put(self, saves: Sequence[tuple[Ref, Save]]) -> None:
-        await self._edit("overwritten", lambda editor: editor.put(saves))
+    async def put(self, saves: Sequence[tuple[Ref, Save]]) -> list[Ref]:
+        return await self._edit("overwritten", lambda editor: editor.put(saves))
 
     async def delete(self, ref: Ref, why: str) -> None:
         await self._edit(why, lambda editor: editor.delete(ref))
@@ -67,8 +67,9 @@ class ImageStore:
             stored = self._images.take_stored(self._path)
             await self._images.disk.run(self._update, change)
 
-    async def _edit(self, why: str, edit: Callable[[Editor], None]) -> None:
+    async def _edit(self, why: str, edit: Callable[[Editor], None]) -> list[Ref]:
         images = self._images
+        removed: list[Ref] = []
         keep = images.desk.keeper(why, self.label)
 
         def run() -> None:
@@ -81,6 +82,7 @@ class ImageStore:
                 images.look_after(self._path, image.card, stored)
                 editor = Editor(image.card)
                 edit(editor)
+                removed[:] = [ref for ref, _ in editor.removed]
                 for ref, save in editor.removed:
                     keep(ref, save)
                 if editor.removed_unreadable:
@@ -99,6 +101,7 @@ class ImageStore:
 
         async with images.turn(self._path):
             await images.disk.run(run)
+        return removed
 
     def _update(self, change: Callable[[bytes], bytes]) -> None:
         def rescue(file: bytes) -> None:

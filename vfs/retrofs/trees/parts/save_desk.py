@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Hashable
 
+from retrofs.state.journal import Journal
 from retrofs.state.trash import Pool, Trash
 from retrofs.trees.parts.save_names import host_name, ref_of, ref_of_wrapped
 from retrofs_drivers.memcard.importing import saves_in
@@ -11,8 +12,8 @@ from retrofs_drivers.memcard.singles import mcs
 
 
 class SaveDesk:
-    def __init__(self, trash: Trash) -> None:
-        self._trash = trash
+    def __init__(self, trash: Trash, journal: Journal) -> None:
+        self._trash, self.journal = trash, journal
         self._untitled: set[bytes] = set()
         # A twin that arrived before its namesake; on the card it then looks like that namesake.
         self.early_twins: dict[tuple[Hashable, bytes], tuple[Ref, Save]] = {}

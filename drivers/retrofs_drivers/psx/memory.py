@@ -1,16 +1,6 @@
 """The parts of a PlayStation's address space that are safe to touch."""
 
-from dataclasses import dataclass
-
-
-@dataclass(frozen=True)
-class Region:
-    start: int
-    size: int
-
-    def holds(self, address: int, size: int = 1) -> bool:
-        return self.start <= address and address + size <= self.start + self.size
-
+from retrofs_drivers.ram.regions import Region
 
 RAM = Region(0x8000_0000, 0x20_0000)
 KERNEL = Region(0x8000_0000, 0x1_0000)

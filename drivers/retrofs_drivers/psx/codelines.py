@@ -3,7 +3,7 @@
 import re
 
 from retrofs_drivers.errors import BadContent
-from retrofs_drivers.psx.codes import KINDS, Code
+from retrofs_drivers.psx.codes import END_OF_GATE, KINDS, WRITE32, Code
 
 _GAP = r"[\s:+\-]"
 _DIGIT = r"[0-9A-FXYZ?*]"  # or a placeholder for one
@@ -21,6 +21,10 @@ class Unusable(BadContent):
     """A well-formed code that the cartridge cannot run."""
 
 
+class Placeholder(Unusable):
+    """A code with digits left for the user to fill in."""
+
+
 def split_line(line: str) -> tuple[list[Code], str]:
     """The codes on a line, and the words around them. A comment is neither.
 
@@ -29,10 +33,27 @@ def split_line(line: str) -> tuple[list[Code], str]:
     """
     line = _strip_comment(line)
     codes = [_code(*match.groups()) for match in _CODE.finditer(line)]
+    return codes, _words_around_codes(line)
+
+
+def respell(line: str) -> list[str]:
+    """The codes on a line in the usual spelling, whether or not they can be run.
+
+    A line with a mistyped code comes back as it is, so that it is still refused.
+    """
+    line = _strip_comment(line)
+    try:
+        _words_around_codes(line)
+    except BadContent:
+        return [line]
+    return ["{}{}{} {}".format(*match.groups()).upper() for match in _CODE.finditer(line)]
+
+
+def _words_around_codes(line: str) -> str:
     rest = _CODE.split(line)[:: _CODE.groups + 1]
-    if any(_looks_like_code(_WORD.findall(text), beside_code=bool(codes)) for text in rest):
+    if any(_looks_like_code(_WORD.findall(text), beside_code=len(rest) > 1) for text in rest):
         raise BadContent("a code is 8 hex digits and then 4, as in 80012345 0001")
-    return codes, " ".join(_WORD.findall(" ".join(rest)))
+    return " ".join(_WORD.findall(" ".join(rest)))
 
 
 def _strip_comment(line: str) -> str:
@@ -48,14 +69,15 @@ def _strip_comment(line: str) -> str:
 
 def _code(dollar: str, high: str, low: str, value: str) -> Code:
     if not _HEX.fullmatch(high + low + value):
-        raise Unusable("it has a placeholder that needs a value")
+        raise Placeholder("it has a placeholder that needs a value")
     if dollar:
         raise Unusable("it is an Xploder code")
-    if len(value) > 4:
-        raise Unusable("8-digit values are an emulator's extension, which the cartridge lacks")
     code = Code(int(high + low, 16), int(value, 16))
-    if not code.is_supported:
-        raise Unusable(f"the cartridge has no code type {code.kind:02X}")
+    if len(value) > 4:
+        if code.kind != WRITE32:
+            raise Unusable("8-digit values are an emulator's extension, and only type 90 is taken")
+    elif not code.is_supported and code != END_OF_GATE:
+        raise Unusable(f"a GameShark has no code type {code.kind:02X}")
     return code
 
 

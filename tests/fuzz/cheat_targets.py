@@ -1,0 +1,70 @@
+"""The parsers behind searches, watches and cheat files."""
+
+import os
+
+import trio
+
+from retrofs_drivers.psx.cheatlisting import list_cheats
+from retrofs_drivers.psx.cheats import parse_cheats
+from retrofs_drivers.psx.codes import Code, format_codes
+from retrofs_drivers.psx.interpreter import CodeProgram
+from retrofs_drivers.psx.machine import PLAYSTATION
+from retrofs_drivers.ram.machine import Machine
+from retrofs_drivers.ram.regions import Region
+from retrofs_drivers.ram.search import Search
+from retrofs_drivers.ram.watches import parse_watches
+from tests.fuzz.targets import target
+from tests.support.ram import FakeMemory
+
+SMALL = Machine(
+    ram=Region(0x100, 0x100),
+    game=Region(0x180, 0x80),
+    pointer_size=1,
+    in_ram=lambda address: 0x100 + address % 0x100 if address < 0x200 else None,
+    freeze=PLAYSTATION.freeze,
+)
+IMAGE = bytearray(PLAYSTATION.ram.size)
+CHEAT_FILES = (
+    "# A\nC0010100 1234\nD0010040 0000\n90010040 000F423F\n00000000 FFFF\n# B\nD4000000 0100\n",
+    "[A]\nType = Gameshark\nOption = x:0x1F\n30012344 00??\n[A]\n50000302 0001\n80012344 0001",
+    "_S SLUS_90001\n_G Game\n_C1 A/b\n_L C2010000 0004\n_L 80010001 0000\n_C0 .B\n",
+    'cheat0_desc = "A"\ncheat0_code = ""\ncheat0_address = "4"\ncheat1_code = "80012342+0009"',
+)
+
+
+def small_memory():
+    memory = FakeMemory(SMALL)
+    memory.ram[:] = bytes(range(256))
+    return memory
+
+
+@target("new s16 101-1F0 != -0x1\nup 2 since start\nundo\nsame\n> 5")
+def search(data):
+    searching = Search(SMALL, small_memory())
+    trio.run(searching.run, data)
+    parse_cheats(searching.text().encode())
+
+
+@target("health u16 104 # note\nx s32 [[1F0]+1C]-8")
+def watches(data):
+    """The memory asserts that it is asked for nothing outside RAM."""
+    for watch in list(parse_watches(data, SMALL).values())[:3]:
+        trio.run(watch.write, SMALL, small_memory(), 1)
+
+
+@target(*CHEAT_FILES)
+def cheat_listing(data):
+    for name, content in list_cheats(data).items():
+        assert 0 < len(os.fsencode(name)) < 256
+        assert name.isprintable()
+        assert "/" not in name
+        assert name[0] not in ".-"
+        assert content.startswith(b"# ")
+
+
+@target(*CHEAT_FILES)
+def emulated_codes(data):
+    codes = parse_cheats(data, [Code(0xD001_0000, 0)] * (len(data) % 2), emulated=True).codes
+    assert parse_cheats(format_codes(codes).encode(), emulated=True).codes == codes
+    CodeProgram(codes).run(IMAGE)
+    assert len(IMAGE) == PLAYSTATION.ram.size

@@ -6,29 +6,31 @@ start again if it changed under us, and look at what our rename displaced.
 """
 
 import ctypes
-import fcntl
+import errno
 import os
-import signal
-import stat
+import secrets
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from retrofs_drivers.disk.files import open_regular, read_whole, sync_folder, synced_file
-from retrofs_drivers.disk.mounts import is_local
+from retrofs_drivers.disk.files import read_whole, sync_folder, synced_file
+from retrofs_drivers.disk.locks import await_writers, locked
+from retrofs_drivers.disk.ownership import copy_ownership
 from retrofs_drivers.errors import Busy, Forbidden, TooLarge
 
-PENDING = ".retrofs-pending"  # one a folder, under its lock: a crash's leftover is reused
+PENDING = ".retrofs-pending"  # how the name of a version starts until it is complete
 _ATTEMPTS = 50
-_LOCK_WAIT, _WRITER_WAIT = 30.0, 2.0
+_LEFT_OVER_AFTER = 3600  # seconds
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+
+_swept: set[str] = set()  # folders
 
 
 def create_file(path: str, data: bytes) -> None:
     """Make a file appear whole. Raises FileExistsError."""
     with _changing(os.path.dirname(path)) as pending:
         if os.path.lexists(path):
-            raise FileExistsError(17, "a file of that name is already there", path)
+            raise FileExistsError(errno.EEXIST, "a file of that name is already there", path)
         with synced_file(pending, 0o666) as file:
             file.write(data)
         os.rename(pending, path)
@@ -45,24 +47,21 @@ def update_file(
     path = os.path.realpath(path)
     with _changing(os.path.dirname(path)) as pending:
         for _ in range(_ATTEMPTS):
-            info, old = _read_idle(path, limit)
+            old = _read_idle(path, limit)
             if not os.access(path, os.W_OK):
                 raise Forbidden(f"{os.path.basename(path)} is read-only on the disk: chmod u+w it")
             if (new := change(old)) == old:
                 return
             with synced_file(pending, 0o600) as file:
-                with suppress(PermissionError):  # another user's file, or FAT
-                    os.fchown(file.fileno(), info.st_uid, info.st_gid)
-                with suppress(PermissionError):
-                    os.fchmod(file.fileno(), stat.S_IMODE(info.st_mode))
+                copy_ownership(path, file.fileno())
                 file.write(new)
-            if _read_idle(path, limit)[1] != old:
+            if _read_idle(path, limit) != old:
                 os.unlink(pending)
                 continue
             if not _exchange(pending, path):
                 os.rename(pending, path)
                 return
-            _await_writers(pending)
+            await_writers(pending)
             if (displaced := read_whole(pending, limit)) != old:
                 rescue(displaced)
             return
@@ -71,58 +70,38 @@ def update_file(
 
 @contextmanager
 def _changing(folder: str) -> Iterator[str]:
-    """Lock the folder and yield the path for a new version. Sync the folder afterwards."""
-    pending = os.path.join(folder, PENDING)
-    fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        if not _retry(lambda: fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB), _LOCK_WAIT):
-            raise Busy("another program has locked the folder")
-        _discard(pending)
+    """Lock the folder and yield the path for a new version. Sync the folder afterwards.
+
+    The path is never used twice, so that even a lock that fails cannot mix two files up.
+    """
+    pending = os.path.join(folder, f"{PENDING}-{secrets.token_hex(8)}")
+    with locked(folder):
+        _sweep(folder)
         try:
             yield pending
         finally:
-            _discard(pending)
-        sync_folder(folder)
-    finally:
-        os.close(fd)
+            with suppress(FileNotFoundError):
+                os.unlink(pending)
+    sync_folder(folder)
 
 
-def _discard(path: str) -> None:
-    with suppress(FileNotFoundError):
-        os.unlink(path)
+def _sweep(folder: str) -> None:
+    """Remove what crashes left long ago. Once for each folder is enough."""
+    if folder not in _swept:
+        _swept.add(folder)
+        with suppress(OSError), os.scandir(folder) as entries:
+            for entry in (entry for entry in entries if entry.name.startswith(PENDING)):
+                if time.time() - entry.stat().st_ctime > _LEFT_OVER_AFTER:
+                    os.unlink(entry)
 
 
-def _read_idle(path: str, limit: int) -> tuple[os.stat_result, bytes]:
-    if not _await_writers(path):
+def _read_idle(path: str, limit: int) -> bytes:
+    if not await_writers(path):
         raise Busy("another program has the file open for writing; close it there first")
     data = read_whole(path, limit + 1)
     if len(data) > limit:
         raise TooLarge(f"the file is over {limit} bytes")
-    return os.stat(path), data
-
-
-def _await_writers(path: str) -> bool:
-    """The kernel grants a read lease only on a file that nobody has open for writing."""
-    if not is_local(os.path.dirname(path)):
-        return True  # a share refuses leases for reasons of its own
-    with open_regular(path) as (fd, _):
-        fcntl.fcntl(fd, fcntl.F_SETSIG, signal.SIGURG)  # the default, SIGIO, would end us
-        return _retry(lambda: fcntl.fcntl(fd, fcntl.F_SETLEASE, fcntl.F_RDLCK), _WRITER_WAIT)
-
-
-def _retry(take: Callable[[], object], timeout: float) -> bool:
-    """False if a lock stayed taken. A filesystem that has no such locks cannot object."""
-    deadline = time.monotonic() + timeout
-    while time.monotonic() < deadline:
-        try:
-            take()
-        except BlockingIOError:
-            time.sleep(0.001)
-            continue
-        except OSError:
-            pass
-        return True
-    return False
+    return data
 
 
 def _exchange(one: str, other: str) -> bool:

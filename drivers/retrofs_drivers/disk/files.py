@@ -1,5 +1,6 @@
 """Reading a file as one whole version, and writing a new one durably."""
 
+import errno
 import os
 import stat
 import time
@@ -12,6 +13,7 @@ from retrofs_drivers.errors import BadContent, Busy
 
 Version = tuple[int, int, int, int, int]
 
+_LEASE_WAIT = 2.0  # seconds
 _cached_only = ContextVar("cached_only", default=False)
 
 
@@ -33,7 +35,7 @@ def is_settled(info: os.stat_result) -> bool:
 @contextmanager
 def open_regular(path: str) -> Iterator[tuple[int, os.stat_result]]:
     """A descriptor to read from. Never hangs on a FIFO that has taken the file's place."""
-    fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+    fd = _open_without_hanging(path)
     try:
         info = os.fstat(fd)
         if not stat.S_ISREG(info.st_mode):
@@ -41,6 +43,18 @@ def open_regular(path: str) -> Iterator[tuple[int, os.stat_result]]:
         yield fd, info
     finally:
         os.close(fd)
+
+
+def _open_without_hanging(path: str) -> int:
+    """A program that holds a lease, as Samba does, is asked by our first try to give it up."""
+    deadline = time.monotonic() + _LEASE_WAIT
+    while time.monotonic() < deadline:
+        with suppress(BlockingIOError):
+            return os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+        if _cached_only.get():
+            raise WouldWait
+        time.sleep(0.005)
+    raise Busy("another program holds the file for itself")
 
 
 @contextmanager
@@ -97,5 +111,8 @@ def sync_folder(path: str) -> None:
     fd = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
     try:
         os.fsync(fd)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP):  # some disks cannot
+            raise
     finally:
         os.close(fd)

@@ -3,10 +3,15 @@
 import functools
 import os
 import re
+import select
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 
+# Built-in kinds of disk, whose dates can be trusted and whose `stat` never waits long.
 _LOCAL = frozenset({"ext2", "ext3", "ext4", "btrfs", "xfs", "f2fs", "zfs", "tmpfs", "overlay"})
+_SHARES = frozenset({"nfs", "nfs4", "cifs", "smb3"})
+_TABLE = "/proc/self/mounts"
 
 
 @dataclass(frozen=True)
@@ -15,10 +20,31 @@ class Mount:
     source: str
 
 
+class _Changes:
+    """Counts mounts and unmounts. The kernel reports each change once to an open table."""
+
+    def __init__(self) -> None:
+        self._count, self._lock, self._poll = 0, threading.Lock(), select.poll()
+        self._poll.register(os.open(_TABLE, os.O_RDONLY), select.POLLPRI)
+
+    def count(self) -> int:
+        with self._lock:
+            self._count += bool(self._poll.poll(0))
+            return self._count
+
+
+_changes = functools.cache(_Changes)
+
+
+def generation() -> int:
+    """A number that changes whenever a disk comes or goes."""
+    return _changes().count()
+
+
 def mount_table() -> dict[str, Mount]:
     """The topmost mount at each mount point."""
     table = {}
-    for line in Path("/proc/self/mounts").read_bytes().splitlines():
+    for line in Path(_TABLE).read_bytes().splitlines():
         source, point, kind = map(_unescape, line.split(b" ")[:3])
         table[point] = Mount(kind, source)
     return table
@@ -32,9 +58,27 @@ def is_within(path: str, folder: str) -> bool:
     return path == folder or path.startswith(folder.rstrip("/") + "/")
 
 
-@functools.lru_cache(maxsize=1024)
+def is_mount_point(path: str) -> bool:
+    """Asks no disk, so a dead share cannot make it wait."""
+    return path in _table_of(generation())
+
+
 def is_local(folder: str) -> bool:
-    """Whether a real path is on a built-in kind of disk, as against a share or a FUSE mount."""
-    table = mount_table()
+    """Whether a real path is on a built-in kind of disk, as against FAT, a share or FUSE."""
+    return _kind_at(folder, generation()) in _LOCAL
+
+
+def is_share(folder: str) -> bool:
+    return _kind_at(folder, generation()) in _SHARES
+
+
+@functools.lru_cache(maxsize=1)
+def _table_of(_generation: int) -> dict[str, Mount]:
+    return mount_table()
+
+
+@functools.lru_cache(maxsize=1024)
+def _kind_at(folder: str, generation: int) -> str:
+    table = _table_of(generation)
     point = max((point for point in table if is_within(folder, point)), key=len, default=None)
-    return point is not None and table[point].kind in _LOCAL
+    return "" if point is None else table[point].kind

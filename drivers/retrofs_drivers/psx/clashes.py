@@ -15,9 +15,10 @@ from retrofs_drivers.psx.codes import (
 )
 from retrofs_drivers.psx.memory import RAM
 
-# The value of each byte that is written, by the conditions under which it is and its offset.
-# Writes under different conditions are no clash: that is how "L1 for this, R1 for that" is made.
-Writes = dict[tuple[frozenset[Code], int], int]
+# The conditions under which a byte is written, and its offset. Writes under different conditions
+# are no clash: that is how "L1 for this, R1 for that" is made.
+_Place = tuple[frozenset[Code], int]
+Writes = dict[_Place, int]
 
 
 @dataclass(frozen=True)
@@ -51,15 +52,15 @@ class Claims:
     """The bytes that the cheats so far write, and which cheat wrote each first."""
 
     def __init__(self) -> None:
-        self._values: Writes = {}
-        self._owners: dict[tuple[frozenset[Code], int], str] = {}
+        self._first: dict[_Place, tuple[int, str]] = {}
 
     def clash(self, writes: Writes) -> Clash | None:
         for place, value in writes.items():
-            if self._values.get(place, value) != value:
-                return Clash(self._owners[place], RAM.start + place[1])
+            claimed, owner = self._first.get(place, (value, ""))
+            if claimed != value:
+                return Clash(owner, RAM.start + place[1])
         return None
 
     def add(self, owner: str, writes: Writes) -> None:
-        for place in writes.keys() - self._values.keys():
-            self._values[place], self._owners[place] = writes[place], owner
+        for place, value in writes.items():
+            self._first.setdefault(place, (value, owner))

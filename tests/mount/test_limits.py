@@ -104,4 +104,6 @@ def test_names_and_titles_stay_text(m, source, state_home):
         (m / "cards/c/\x1b[2J\nforged").write_bytes(b"junk")
     assert len(m.log.splitlines()) == 1
     assert (shown + m.log + "".join(m.trash)).replace("\n", "").isprintable()
-    assert {path.parent.parent.name for path in state_home.rglob("*") if path.is_file()} == {"v1"}
+    assert {
+        path.parent.parent.name for path in state_home.glob("*/trash/**/*") if path.is_file()
+    } == {"v1"}

@@ -63,13 +63,17 @@ def is_mount_point(path: str) -> bool:
     return path in _table_of(generation())
 
 
+def mount_point_of(folder: str) -> str:
+    return _mount_of(folder, generation())[0]
+
+
 def is_local(folder: str) -> bool:
     """Whether a real path is on a built-in kind of disk, as against FAT, a share or FUSE."""
-    return _kind_at(folder, generation()) in _LOCAL
+    return _mount_of(folder, generation())[1] in _LOCAL
 
 
 def is_share(folder: str) -> bool:
-    return _kind_at(folder, generation()) in _SHARES
+    return _mount_of(folder, generation())[1] in _SHARES
 
 
 @functools.lru_cache(maxsize=1)
@@ -78,7 +82,8 @@ def _table_of(_generation: int) -> dict[str, Mount]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _kind_at(folder: str, generation: int) -> str:
+def _mount_of(folder: str, generation: int) -> tuple[str, str]:
+    """The mount point that a real path is under, and its kind."""
     table = _table_of(generation)
     point = max((point for point in table if is_within(folder, point)), key=len, default=None)
-    return "" if point is None else table[point].kind
+    return ("/", "") if point is None else (point, table[point].kind)

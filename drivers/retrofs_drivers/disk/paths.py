@@ -1,4 +1,4 @@
-"""Following symlinks without walking into our own mount, which would wait for itself."""
+"""Which file a path leads to."""
 
 import errno
 import os
@@ -9,7 +9,7 @@ _MAX_LINKS = 40
 def resolve_outside(path: str, barred: str) -> str:
     """The real path of `path`, whose folder is real already. Raises OSError.
 
-    Nothing at or below `barred` is ever looked at.
+    Nothing at or below `barred` is ever looked at: our own mount would wait for itself.
     """
     real, name = os.path.split(path)
     pending, links = [name], 0
@@ -26,3 +26,20 @@ def resolve_outside(path: str, barred: str) -> str:
         real = "/" if target.startswith("/") else real
         pending += reversed(target.split("/"))
     return real
+
+
+def is_same_file(one: str, other: str) -> bool:
+    """For two real paths. Hard links are different files to us, since a change parts them."""
+    if one == other:
+        return True
+    first, second = os.stat(one), os.stat(other)
+    if os.path.samestat(first, second):
+        return first.st_nlink == 1
+    # On FAT case does not count, and a FUSE driver gives each spelling an inode of its own.
+    alike = one.casefold() == other.casefold() and first.st_dev == second.st_dev
+    return alike and not (_is_spelled_as_listed(one) and _is_spelled_as_listed(other))
+
+
+def _is_spelled_as_listed(path: str) -> bool:
+    folder, name = os.path.split(path)
+    return not name or (name in os.listdir(folder) and _is_spelled_as_listed(folder))

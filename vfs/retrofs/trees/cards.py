@@ -13,10 +13,10 @@ from retrofs.trees.parts.images import Images
 from retrofs.trees.parts.mirror import Mirror, Shelf, Source
 from retrofs.trees.parts.save_desk import SaveDesk
 from retrofs_drivers.disk.atomic import create_file
-from retrofs_drivers.errors import BadContent, Busy, Corrupt, Forbidden, Missing, NoCard
+from retrofs_drivers.errors import BadContent, Corrupt, Forbidden, Missing
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.containers import Container, gme, raw, vgs, vmp
-from retrofs_drivers.memcard.image import Unformatted, Unrecognised
+from retrofs_drivers.memcard.image import MAX_IMAGE, Unformatted, Unrecognised
 from retrofs_drivers.text import quote
 
 # The extensions that mean a card and nothing else, and what `mkdir` makes of each.
@@ -27,6 +27,8 @@ _EXTENSIONS: dict[str, Container] = {
     ".mem": vgs,
     ".vmp": vmp,
 }
+# Raw cards have these too, and so have other files.
+_SHARED_EXTENSIONS = (".srm", ".mc", ".vmc", ".ps", ".psm", ".ddf", ".sav", ".bin")
 
 
 def tree(context: Context, desk: SaveDesk, paths: Sequence[str]) -> Directory:
@@ -62,11 +64,13 @@ class _CardShelf(Shelf):
     def judge(self, source: Source, shown_before: bool) -> bool:
         """A card that cannot be read stays listed, so that `rsync --delete` keeps its backup."""
         expected = source.named or shown_before or _extension(source.name) in _EXTENSIONS
+        if source.info and not source.info.st_size:  # an emulator may be about to write it
+            expected = expected or _extension(source.name) in _SHARED_EXTENSIONS
         try:
             self._images.load(source.path)
-        except (Unformatted, Corrupt, Busy) as error:
+        except (Unformatted, Corrupt) as error:
             shown, sentence = True, str(error)
-        except (Unrecognised, NoCard, OSError) as error:
+        except Unrecognised as error:
             if not expected:
                 return False
             shown, sentence = True, str(error)
@@ -74,8 +78,13 @@ class _CardShelf(Shelf):
             shown, sentence = source.named or shown_before, str(error)
         else:
             return True
-        self.context.journal.note(source.name, sentence)
+        self.report(source, sentence)
         return shown
+
+    def might_belong(self, source: Source) -> bool:
+        if source.info is None:  # perhaps a link to a card, or to a folder of them
+            return _extension(source.name) in (*_EXTENSIONS, *_SHARED_EXTENSIONS, "")
+        return source.info.st_size <= MAX_IMAGE
 
     def node(self, source: Source, suffix: str) -> Directory:
         store = ImageStore(self._images, source.path, source.name, source.info)

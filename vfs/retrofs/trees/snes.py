@@ -12,10 +12,11 @@ from retrofs.nodes.folder import Folder
 from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.mirror import Mirror, Shelf, Source
 from retrofs.trees.parts.recent import Recent
+from retrofs.trees.parts.removable import insertion
 from retrofs.trees.parts.rom_folder import LoadedRom, RomFolder
-from retrofs_drivers.disk.files import read_whole, version
+from retrofs_drivers.disk.files import Version, read_whole, version
 from retrofs_drivers.disk.paths import resolve_outside
-from retrofs_drivers.errors import RetroError
+from retrofs_drivers.errors import Busy, RetroError
 from retrofs_drivers.snes import names, slots
 from retrofs_drivers.snes.extents import DiskFile
 from retrofs_drivers.snes.sources import EXTENSIONS, LaterPart, NotARom, load_rom
@@ -46,16 +47,23 @@ class _RomShelf(Shelf):
                 return True
             self._dumps.discard(source.listed_at)
             self._load(source)
-        except (RetroError, OSError) as error:
+        except Busy:
+            raise
+        except RetroError as error:
             expected = source.name.lower().endswith(EXTENSIONS) and not isinstance(error, LaterPart)
             if source.named or expected or not isinstance(error, NotARom):
-                self.context.journal.note(source.name, f"left out: {error}")
+                self.report(source, f"left out: {error}")
             return False
         return True
 
+    def might_belong(self, source: Source) -> bool:
+        return source.info is not None and source.name.lower().endswith(EXTENSIONS)
+
     def node(self, source: Source, suffix: str) -> Directory:
         async def load() -> LoadedRom:
-            cached = source.info and self._cache.get(source.listed_at, version(source.info))
+            cached = source.info and self._cache.get(
+                source.listed_at, _stamp(source, [version(source.info)])
+            )
             return cached or await self.disk.run(self._load, source)
 
         async def slots_toml() -> bytes:
@@ -70,7 +78,7 @@ class _RomShelf(Shelf):
         file = DiskFile(source.path, os.stat(source.path))
         others = {name: self._sibling(source, name) for name in names.kin(source.name)}
         files = [file, *filter(None, others.values())]
-        stamp = [file.version for file in files] if others else file.version
+        stamp = _stamp(source, [file.version for file in files] + [None] * bool(others))
         if loaded := self._cache.get(source.listed_at, stamp):
             return loaded
         loaded = LoadedRom(load_rom(source.name, file, others.get), files)
@@ -85,6 +93,10 @@ class _RomShelf(Shelf):
             if stat.S_ISREG((info := os.stat(path)).st_mode):
                 return DiskFile(path, info)
         return None
+
+
+def _stamp(source: Source, versions: Sequence[Version | None]) -> object:
+    return versions, insertion(source.path)
 
 
 def _dump(source: Source) -> bytes:

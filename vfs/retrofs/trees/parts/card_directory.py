@@ -22,7 +22,10 @@ class CardStore(Protocol):
 
     label: str
     slow: bool  # it is at the end of a cable
-    identity: Hashable  # equal for two paths to one card
+    identity: Hashable  # a key for what is remembered about this card
+
+    async def is_same(self, other: "CardStore") -> bool:
+        """Whether that is this card by another path, as far as can be told."""
 
     async def entries(self, *, afresh: bool = False) -> Sequence[Entry]: ...
     async def read(self, entry: Entry) -> Save: ...
@@ -65,11 +68,16 @@ class CardDirectory(Directory):
         if not isinstance(target, CardDirectory):
             return await super().move(name, target, new_name)
         new = ref_of(new_name)
-        if target.store.identity == self.store.identity:
+        if await self.store.is_same(target.store):
             return await self.store.rename(ref_of(name), new)
         save = await self.store.read(await self._entry(name))
         await target.put([(new, Save(new.name, save.data))])
-        return await self.store.delete(ref_of(name), "moved")
+        await self.store.delete(ref_of(name), "moved")
+        if new.name == save.name:
+            # Two mounts of one share can hide that both paths lead to one card. Then we have just
+            # deleted the save that we stored. Anywhere else this changes nothing.
+            await target.put([(new, save)])
+        return None
 
     async def put(self, saves: Sequence[tuple[Ref, Save]]) -> list[Ref]:
         """`cp -r` may bring `NAME%003` first, and `NAME` must then not overwrite it."""

@@ -19,6 +19,9 @@ class ConsoleStore:
         self.identity: Hashable = self
         self._card, self._run, self._desk = cartridge.shark.cards[number], cartridge.on_card, desk
 
+    async def is_same(self, other: object) -> bool:
+        return other is self
+
     async def entries(self, *, afresh: bool = False) -> Sequence[Entry]:
         return await self._run(lambda: self._card.entries(0 if afresh else _LISTING_AGE))
 

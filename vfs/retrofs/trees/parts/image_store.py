@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 from retrofs.trees.parts.images import Images
 from retrofs_drivers.disk.atomic import update_file
+from retrofs_drivers.disk.paths import is_same_file
 from retrofs_drivers.errors import Corrupt, NoCard
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.editor import Editor
@@ -22,6 +23,11 @@ class ImageStore:
         self.identity: Hashable = path
         self._images, self._path = images, path
         self._image = images.cached(path, info)
+
+    async def is_same(self, other: object) -> bool:
+        if not isinstance(other, ImageStore):
+            return False
+        return await self._images.disk.run(is_same_file, self._path, other._path)
 
     async def image(self) -> Image:
         if not self._image:

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections import OrderedDict
 from contextlib import suppress
 from weakref import WeakValueDictionary
@@ -11,6 +12,7 @@ import trio
 from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.disk import Disk
 from retrofs.trees.parts.recent import Recent
+from retrofs.trees.parts.removable import insertion
 from retrofs.trees.parts.save_desk import SaveDesk
 from retrofs_drivers.disk.files import is_settled, read_whole, version
 from retrofs_drivers.errors import NoCard, RetroError
@@ -42,7 +44,7 @@ class Images:
         return self._turns.setdefault(path, trio.Lock())
 
     def cached(self, path: str, info: os.stat_result | None) -> Image | None:
-        return self._cache.get(path, version(info)) if info else None
+        return self._cache.get(path, _stamp(path, info)) if info else None
 
     async def fetch(self, path: str) -> Image:
         if path in self._stored:  # then loading may write to the trash
@@ -55,12 +57,12 @@ class Images:
             info = os.stat(path)
             if image := self.cached(path, info):
                 return image
-            settled, stored = is_settled(info), self._stored.get(path)
+            settled, stamp, stored = is_settled(info), _stamp(path, info), self._stored.get(path)
             image = Image.parse(read_whole(path, MAX_IMAGE))
         except FileNotFoundError:
             raise NoCard(f"{path} is gone") from None
         if settled:
-            self._cache.put(path, version(info), image)
+            self._cache.put(path, stamp, image)
         if stored:
             self.look_after(path, image.card, stored)
         return image
@@ -103,3 +105,9 @@ class Images:
                 card = Card()
             with suppress(OSError):
                 self.look_after(path, card, stored)
+
+
+def _stamp(path: str, info: os.stat_result) -> object:
+    """Dates on FAT and on shares may stand still, so there they are believed for one second."""
+    disk = insertion(path)
+    return version(info), disk, None if disk is None else int(time.monotonic())

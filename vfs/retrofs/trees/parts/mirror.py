@@ -4,6 +4,7 @@ A `Shelf` says which files belong and what stands for each. Hidden files, device
 links that loop or lead into the mount are left out.
 """
 
+import errno
 import os
 import re
 import stat
@@ -15,18 +16,20 @@ from typing import NamedTuple
 from retrofs.nodes.base import Directory, Node, no_such
 from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.disk import Disk
+from retrofs.trees.parts.removable import MountPoints, insertion
 from retrofs_drivers.disk.files import is_settled, version
-from retrofs_drivers.disk.mounts import is_local, is_within, mount_table
+from retrofs_drivers.disk.mounts import is_local, is_mount_point, is_within
 from retrofs_drivers.disk.paths import resolve_outside
-from retrofs_drivers.errors import Forbidden, NoCard
+from retrofs_drivers.errors import Busy, Forbidden, NoCard
 
+_NOT_THERE = {errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EINVAL}
 _NUMBERED = re.compile(r"(.+) \(([2-9]|[1-9]\d{1,4})\)")
 
 
 class Source(NamedTuple):
     path: str  # with no symlink left in it
     listed_at: str  # where it was found, and so where its siblings are
-    info: os.stat_result | None  # None for a file from the command line that has gone
+    info: os.stat_result | None  # None if it cannot be reached
     named: bool = False  # on the command line
 
     @property
@@ -44,12 +47,23 @@ class Shelf(ABC):
     def __init__(self, context: Context) -> None:
         self.context = context
         self.disk = Disk()
-        self.mount_points = {context.mountpoint, *mount_table()}
+        self.mount_points = MountPoints()
+        self._reported: dict[str, str] = {}
         self._verdicts: dict[str, tuple[int, bool]] = {}
 
     @abstractmethod
     def judge(self, source: Source, shown_before: bool) -> bool:
-        """Whether the file belongs here. Blocks."""
+        """Whether the file belongs here. Blocks. Raises OSError or Busy if it cannot be read."""
+
+    @abstractmethod
+    def might_belong(self, source: Source) -> bool:
+        """Whether a file that cannot be read now is listed all the same."""
+
+    def report(self, source: Source, sentence: str) -> None:
+        """Say in the log what is wrong with a file, once."""
+        if self._reported.get(source.listed_at) != sentence:
+            self._reported[source.listed_at] = sentence
+            self.context.journal.note(source.name, sentence)
 
     @abstractmethod
     def node(self, source: Source, suffix: str) -> Directory: ...
@@ -63,15 +77,26 @@ class Shelf(ABC):
         if source.info is None:
             return None
         stamp, verdict = self._verdicts.get(source.listed_at, (None, False))
-        return verdict if stamp == hash(version(source.info)) else None
+        return verdict if stamp == _stamp(source) else None
 
     def admits(self, source: Source) -> bool:
-        """Blocks."""
-        if (verdict := self.verdict(source)) is None:
-            stamp = hash(version(source.info)) if source.info and is_settled(source.info) else 0
-            verdict = self.judge(source, self._verdicts.get(source.listed_at, (0, False))[1])
-            self._verdicts[source.listed_at] = stamp, verdict
+        """Blocks. An I/O error says nothing about what a file is, so it is not remembered."""
+        if (verdict := self.verdict(source)) is not None:
+            return verdict
+        shown_before = self._verdicts.get(source.listed_at, (0, False))[1]
+        stamp = _stamp(source) if source.info and is_settled(source.info) else 0
+        try:
+            verdict = self.judge(source, shown_before)
+        except (OSError, Busy, NoCard) as error:
+            if listed := shown_before or source.named or self.might_belong(source):
+                self.report(source, str(error))
+            return listed
+        self._verdicts[source.listed_at] = stamp, verdict
         return verdict
+
+
+def _stamp(source: Source) -> int:
+    return hash((source.info and version(source.info), insertion(source.path)))
 
 
 class Mirror(Directory):
@@ -102,6 +127,8 @@ class Mirror(Directory):
         mirror = cls(shelf, list(dict.fromkeys(folders)), dict(files), fixed)
         for name in files:
             mirror._sources(name)
+        for folder in folders:
+            shelf.mount_points.remember(folder)
         return mirror
 
     async def entries(self) -> Mapping[str, bool]:
@@ -120,6 +147,8 @@ class Mirror(Directory):
             source = await self._find(name.removesuffix(suffix))
             if source and not source.is_folder:
                 return self._shelf.node(source, suffix)
+        for folder in self._folders:
+            await self._shelf.disk.run(self._shelf.mount_points.check, folder)
         raise no_such(name)
 
     async def make_directory(self, name: str) -> None:
@@ -141,12 +170,12 @@ class Mirror(Directory):
         """
         sources = []
         for path, named in self._places(name):
-            if not is_local(path.rpartition("/")[0] or "/") or path in self._shelf.mount_points:
+            if not is_local(path.rpartition("/")[0] or "/") or is_mount_point(path):
                 break
             try:
                 source = Source(path, path, os.lstat(path), named)
-            except OSError:
-                if named:
+            except OSError as error:
+                if named or error.errno not in _NOT_THERE:
                     break
                 continue
             verdict = self._is_new_folder(source) or self._shelf.verdict(source)
@@ -163,8 +192,9 @@ class Mirror(Directory):
             try:
                 path = resolve_outside(listed_at, self._shelf.context.mountpoint)
                 source = Source(path, listed_at, os.stat(path), named)
-            except OSError:
-                if not named:
+            except OSError as error:
+                dangling = error.errno == errno.ENOENT and os.path.islink(listed_at)
+                if error.errno in _NOT_THERE and not (named or dangling):
                     continue
                 source = Source(listed_at, listed_at, None, named)
             is_file = source.info is None or stat.S_ISREG(source.info.st_mode)
@@ -190,8 +220,11 @@ class Mirror(Directory):
     def _scan(self) -> dict[str, bool]:
         names = set(self._files)
         for folder in self._folders:
+            if is_mount_point(folder):
+                self._shelf.mount_points.remember(folder)
             try:
                 names.update(os.listdir(folder))
+                self._shelf.mount_points.check(folder)
             except FileNotFoundError:
                 raise NoCard(f"the folder {folder} is gone") from None
         entries = dict.fromkeys(self._fixed, False)

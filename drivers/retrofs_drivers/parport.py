@@ -139,14 +139,13 @@ class Port:
             raise
         return bytes(replies).translate(_REPLIES).decode()
 
-    def strobe_bytes(self, data: bytes, timeout: float) -> None:
-        """The Game Doctor's handshake: await ready without error, put the byte, strobe.
+    def strobe_bytes(self, data: bytes, timeout: float, ready: int = S7 | S3) -> None:
+        """The Game Doctor's handshake: await the `ready` bits, put the byte, strobe.
 
         Raises Stalled.
         """
         ioctl, fd, read, write, control = self._ioctl, self._fd, PPRSTATUS, PPWDATA, PPWCONTROL
         status, strobe, rest = bytearray(1), _BYTES[CONTROL_STROBE], _BYTES[CONTROL_REST]
-        ready = S7 | S3
         for byte in map(_BYTES.__getitem__, data):
             ioctl(fd, read, status)
             if status[0] & ready != ready:

@@ -173,3 +173,6 @@ def settings_dump(data):
     dump = data[: slots.SIZE].ljust(slots.SIZE, b"\0")
     slots.is_settings_dump(dump)
     assert len(tomllib.loads(slots.render(dump))["slot"]) == 16
+
+
+import tests.fuzz.cheat_targets  # noqa: E402, F401

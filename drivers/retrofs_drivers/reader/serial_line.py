@@ -1,0 +1,105 @@
+"""A serial port, 8N1 without flow control."""
+
+import errno
+import os
+import stat
+import termios
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Protocol
+
+from retrofs_drivers.errors import Offline
+
+_SILENCE = 0.2
+_DRAIN_ROUNDS = 25
+
+
+class Line(Protocol):
+    """Every method but `close` raises Offline once the port has gone."""
+
+    name: str
+
+    def set_speed(self, baud: int) -> None:
+        """This also discards whatever has arrived."""
+
+    def set_rts(self, on: bool) -> None: ...
+    def send(self, data: bytes) -> None: ...
+
+    def receive(self, count: int, timeout: float) -> bytes:
+        """`count` bytes, or fewer if the time runs out."""
+
+    def wait(self, seconds: float) -> float:
+        """Returns how long it really took."""
+
+    def close(self) -> None: ...
+
+
+def drain(line: Line) -> None:
+    """Discard input until the device has been silent for long enough to have given up a command."""
+    for _ in range(_DRAIN_ROUNDS):
+        if not line.receive(4096, _SILENCE):
+            return
+    raise Offline(f"{line.name} keeps sending bytes that nobody asked for")
+
+
+class SerialLine:
+    """DTR stays on while the port is open: it powers a DexDrive, and a Leonardo needs it."""
+
+    def __init__(self, device: str) -> None:
+        import serial
+
+        self.name = device
+        try:
+            if not stat.S_ISCHR(os.stat(device).st_mode):
+                raise Offline(f"{device} is not a serial port")
+            self._port = serial.Serial(device, write_timeout=2, exclusive=True)
+        except (OSError, termios.error) as error:
+            raise Offline(_why_closed(device, error)) from error
+
+    def set_speed(self, baud: int) -> None:
+        with self._connected():
+            self._port.baudrate = baud
+            self._port.reset_input_buffer()
+
+    def set_rts(self, on: bool) -> None:
+        with suppress(OSError):  # a pty has no such line
+            self._port.rts = on
+
+    def send(self, data: bytes) -> None:
+        with self._connected():
+            self._port.write(data)
+
+    def receive(self, count: int, timeout: float) -> bytes:
+        with self._connected():
+            self._port.timeout = timeout
+            return self._port.read(count)
+
+    def wait(self, seconds: float) -> float:
+        started = time.monotonic()
+        time.sleep(seconds)
+        return time.monotonic() - started
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._port.close()
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, termios.error) as error:
+            raise Offline(f"{self.name} was unplugged") from error
+
+
+def _why_closed(device: str, error: Exception) -> str:
+    number = getattr(error, "errno", None)
+    if number == errno.ENOENT:
+        return f"there is no {device}: the reader is unplugged, or has another name"
+    if number in (errno.EACCES, errno.EPERM):
+        return f"no permission to use {device}; retrofs check --reader {device} says how to get it"
+    if number in (errno.EBUSY, errno.EWOULDBLOCK):
+        return f"another program is using {device}"
+    if number:
+        return f"{device} cannot be opened: {os.strerror(number)}"
+    return f"{device} is not a serial port"

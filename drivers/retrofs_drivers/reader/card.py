@@ -1,0 +1,155 @@
+"""A real memory card in a reader, as saves. Only the frames that a request needs are read."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from retrofs_drivers.errors import Corrupt, Forbidden
+from retrofs_drivers.memcard import layout
+from retrofs_drivers.memcard.card import Card
+from retrofs_drivers.memcard.save import Entry, Ref, Save
+from retrofs_drivers.reader.change import Change
+from retrofs_drivers.reader.changer import Changer, Records
+from retrofs_drivers.reader.connection import Connection
+from retrofs_drivers.reader.driver import FRAMES
+from retrofs_drivers.reader.frames import DIRECTORY, Frames
+from retrofs_drivers.reader.plan import Plan, as_card, existing, formatting, frames_of
+from retrofs_drivers.text import quote
+
+
+class Unformatted(Corrupt):
+    """A card answers, but has no header."""
+
+
+@dataclass(frozen=True)
+class Keeper:
+    """Gets what a change puts at risk, before anything is written. Raising stops the change."""
+
+    removed: Callable[[Ref, Save], None]
+    incoming: Callable[[Ref, Save], None]  # where the old version has to go before it is stored
+    whole_card: Callable[[bytes], None]  # where something goes that is not a readable save
+
+
+class ReaderCard:
+    """Every method raises NoCard, Offline and Corrupt. One thread at a time may use a reader."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        slot: int,
+        records: Records,
+        report: Callable[[str], None],
+        *,
+        read_only: bool = False,
+    ) -> None:
+        self.frames = Frames(connection, slot)
+        self.changer = Changer(self.frames, records, report, read_only)
+        self._read_only = read_only
+        self._looked_over = False
+
+    def directory(self) -> Card:
+        """The card with zeros for whatever data has not been read."""
+        self._look()
+        if not self.frames.known[0].startswith(layout.MAGIC):
+            raise Unformatted(
+                "the card has no MC mark, so it is unformatted or damaged; "
+                "retrofs formats a card only when told to, through ctl"
+            )
+        return as_card(self.frames.known)
+
+    def read(self, ref: Ref) -> Save:
+        """Raises Missing."""
+        card = self.directory()
+        entry = existing(card, ref)
+        return self._with_data(card, [entry]).read(entry)
+
+    def read_deleted(self) -> Card:
+        """The card with the data of its deleted saves."""
+        card = self.directory()
+        return self._with_data(card, card.deleted)
+
+    def dump(self) -> bytes:
+        """All 128 KiB, formatted or not."""
+        self._look()
+        self.frames.fetch(range(FRAMES), "reading the card")
+        return b"".join(self.frames.known[number] for number in range(FRAMES))
+
+    def put(self, saves: Sequence[tuple[Ref, Save]], keeper: Keeper) -> None:
+        """Raises NoRoom, before anything is written, unless all of them fit."""
+        names = {save.name for _, save in saves}
+        card = self._afresh(lambda entry: entry.name in names)
+        half_size = self.frames.is_half_size()
+        plan = Plan(self.frames.known, half_size=half_size)
+        plan.put(saves)
+        self._carry_out(plan, card, keeper)
+        if half_size:  # each frame that was written also shows under another number
+            self.frames.forget()
+
+    def delete(self, ref: Ref, keeper: Keeper) -> None:
+        card = self._afresh(lambda entry: entry.name == ref.name)
+        plan = Plan(self.frames.known)
+        plan.delete(ref)
+        self._carry_out(plan, card, keeper)
+
+    def rename(self, ref: Ref, new: Ref, keeper: Keeper) -> None:
+        card = self._afresh(lambda entry: entry.ref == new)
+        plan = Plan(self.frames.known)
+        plan.rename(ref, new)
+        self._carry_out(plan, card, keeper)
+
+    def format(self, keeper: Keeper) -> None:
+        """As on a console, only the directory is rewritten."""
+        self._check_writable()
+        self.frames.forget()
+        image = self.dump()
+        keeper.whole_card(image)
+        relied_on = list(DIRECTORY)
+        if image.startswith(layout.MAGIC):
+            card = Card(image)
+            for save, ref in card.readable().items():
+                keeper.removed(ref, save)
+            relied_on += frames_of(card, [n for e in card.entries for n in card.chain(e.slot)])
+        if changes := formatting({number: self.frames.known[number] for number in relied_on}):
+            self._change(changes)
+
+    def _look(self) -> None:
+        if self.frames.look() or not self._looked_over:
+            self._looked_over = False
+            self.changer.pick_up()
+            self._looked_over = True
+
+    def _with_data(self, card: Card, entries: Iterable[Entry]) -> Card:
+        for entry in entries:
+            if not entry.damage:
+                numbers = frames_of(card, card.chain(entry.slot))
+                self.frames.fetch(numbers, f"reading {quote(entry.name)}")
+        return as_card(self.frames.known)
+
+    def _afresh(self, at_risk: Callable[[Entry], bool]) -> Card:
+        """The card with the data of those saves read again: a change relies on nothing cached."""
+        self._check_writable()
+        card = self.directory()
+        entries = [entry for entry in card.entries if at_risk(entry)]
+        for number in frames_of(card, [n for entry in entries for n in card.chain(entry.slot)]):
+            self.frames.known.pop(number, None)
+        return self._with_data(card, entries)
+
+    def _carry_out(self, plan: Plan, card: Card, keeper: Keeper) -> None:
+        if not plan.changes:
+            return
+        if any(entry.damage for entry in plan.removed):
+            self.frames.fetch(range(FRAMES), "reading the card")
+            keeper.whole_card(as_card(self.frames.known).data)
+        for entry in plan.removed:
+            if not entry.damage:
+                keeper.removed(entry.ref, card.read(entry))
+        for ref, save in plan.unprotected:
+            keeper.incoming(ref, save)
+        self._change(plan.changes)
+
+    def _change(self, changes: list[Change]) -> None:
+        self._looked_over = False  # if this fails, the next look must see to what it left
+        self.changer.carry_out(changes)
+
+    def _check_writable(self) -> None:
+        if self._read_only:
+            raise Forbidden("the card was opened read-only")

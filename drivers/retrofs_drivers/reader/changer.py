@@ -1,0 +1,115 @@
+"""Carrying out changes, and picking up the ones that a pulled card or a crash left unfinished."""
+
+import time
+from collections.abc import Callable, Iterator, MutableMapping
+from contextlib import suppress
+from dataclasses import replace
+
+from retrofs_drivers import interruption
+from retrofs_drivers.errors import BadContent, Corrupt, Forbidden, Interrupted
+from retrofs_drivers.reader.change import Change
+from retrofs_drivers.reader.frames import Frames
+
+Records = MutableMapping[str, bytes]
+
+_RECORDS_KEPT = 16  # for cards that have not come back
+
+
+class Changer:
+    """`report` gets a sentence about each unfinished change. With `read_only`, none is finished."""
+
+    def __init__(
+        self, frames: Frames, records: Records, report: Callable[[str], None], read_only: bool
+    ) -> None:
+        self._frames, self._records, self._report = frames, records, report
+        self._read_only = read_only
+        self._mentioned: set[str] = set()
+
+    def unfinished(self) -> list[str]:
+        """What was interrupted, and has not been looked at since."""
+        return [change.what for _, change in self._recorded() if not change.reported]
+
+    def carry_out(self, changes: list[Change]) -> None:
+        self._frames.prepare_to_write()
+        for change in changes:
+            key = f"{time.time_ns()}.json"
+            self._records[key] = change.pack()
+            self._run(key, change, 0, may_stop=True)
+        for key in sorted(self._records)[:-_RECORDS_KEPT]:
+            del self._records[key]
+
+    def pick_up(self) -> None:
+        """Call this when the directory has just been read."""
+        for key, change in self._recorded():
+            stages = change.stages(self._frames.known)
+            if self._read_only:
+                if stages and key not in self._mentioned:
+                    self._mentioned.add(key)
+                    self._tell(change, "a mount that is not read-only will see to it")
+            elif stages:
+                self._tell(change, self._settle(key, change, stages))
+                self._records.pop(key, None)
+            elif not change.reported:
+                self._tell(
+                    change,
+                    "this is another card, or it has changed since, so nothing was done about it; "
+                    "any save that it replaced is in trash/",
+                )
+                self._records[key] = replace(change, reported=True).pack()
+
+    def _settle(self, key: str, change: Change, stages: list[int]) -> str:
+        """Finish the change if it stopped where a game would notice, and say how things stand."""
+        frames, untouched = self._frames, "the card's saves are as they were before"
+        torn = change.left_a_torn_frame(frames.known, stages[0])
+        if stages[0] <= change.decisive < len(change.steps) and not torn:
+            return untouched
+        done = next((n for n in stages if frames.holds(change.data_relied_on(n))), None)
+        if done is None:
+            return "its data has changed since, so the card was left as it is; see trash/"
+        if done == len(change.steps):
+            return "it is complete all the same"
+        if done <= change.decisive and not torn:
+            return untouched
+        try:
+            frames.prepare_to_write()
+            self._run(key, change, done, may_stop=False)
+        except (Corrupt, Forbidden) as error:
+            frames.look()
+            return f"it could not be finished: {error}"
+        return "it has now been finished"
+
+    def _run(self, key: str, change: Change, start: int, *, may_stop: bool) -> None:
+        """The record goes once the card is known to be in order, be it the new way or the old."""
+        steps = change.steps
+        with self._frames.reporting(change.what, 2 * sum(map(len, steps[start:]))):
+            for index in range(start, len(steps)):
+                if may_stop and index <= change.decisive:
+                    self._stop_if_asked(key)
+                try:
+                    self._frames.store(steps[index])
+                except (Corrupt, Forbidden):
+                    with suppress(Corrupt, Forbidden):
+                        self._undo(change, index)
+                        del self._records[key]
+                    raise
+        del self._records[key]
+
+    def _stop_if_asked(self, key: str) -> None:
+        try:
+            interruption.check()
+        except Interrupted:
+            del self._records[key]
+            raise
+
+    def _undo(self, change: Change, failed: int) -> None:
+        for step in change.undoing(failed):
+            if not self._frames.holds(step):
+                self._frames.store(step)
+
+    def _recorded(self) -> Iterator[tuple[str, Change]]:
+        for key in sorted(self._records):
+            with suppress(KeyError, BadContent):  # gone meanwhile, or from a later release
+                yield key, Change.unpack(self._records[key])
+
+    def _tell(self, change: Change, outcome: str) -> None:
+        self._report(f"{change.what} was interrupted; {outcome}")

@@ -71,10 +71,40 @@ def test_mkdir(mount, source):
     m.sh("mkdir cards/new.mcr cards/sub cards/sub/dex.gme")
     assert bios((source / "new.mcr").read_bytes()) == {}
     assert (source / "sub/dex.gme").read_bytes().startswith(b"123-456-STD")
+    assert (source / "sub").is_dir()
     (source / "taken.mcr.bak").write_text("no card")
     m.refuses("mkdir cards/taken.mcr.bak", "EEXIST")
     m.refuses("rmdir cards/new.mcr", "EACCES")
     m.refuses("echo format ../source/new.mcr > cards/ctl", "EINVAL")
+
+
+def test_moving_a_folder_of_images_in_merges_nothing(mount, source, tmp_path):
+    images = {f"{n}.mcr": card_with({"A": data_of("A", seed=n)}) for n in range(3)}
+    (tmp_path / "saves v1.1").mkdir()
+    for name, image in images.items():
+        (tmp_path / "saves v1.1" / name).write_bytes(image)
+    mount("--cards", source).run(f"mv '{tmp_path}/saves v1.1' cards/")
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("**/saves v1.1/*")} == images
+
+
+@pytest.mark.parametrize("restore", ["rsync -a {}/ cards/", "cp -r {}/* cards/"])
+def test_a_backup_restores_whatever_its_cards_and_folders_are_called(
+    mount, source, tmp_path, restore
+):
+    cards = ("memcard1", "2024.01/ff7.mcr", "2024.01/Game (v1.1)", "2024.01/deep/x.srm")
+    for card in cards:
+        (tmp_path / "backup" / card).mkdir(parents=True)
+        (tmp_path / "backup" / card / "A").write_bytes(A)
+        (tmp_path / "backup" / card / "b.mcs").write_bytes(mcs_of("B", B))
+    mount("--cards", source).sh(restore.format(tmp_path / "backup"))
+    assert [bios((source / card).read_bytes()) for card in cards] == [{"A": A, "B": B}] * 4
+
+
+def test_a_folder_that_was_there_before_never_becomes_a_card(mount, source):
+    (source / "emulator").mkdir()
+    with pytest.raises(OSError, match="Errno"):
+        (mount("--cards", source) / "cards/emulator/A").write_bytes(A)
+    assert (source / "emulator").is_dir()
 
 
 def test_mtimes_hold_across_mounts_and_change_with_the_save(mount, source):

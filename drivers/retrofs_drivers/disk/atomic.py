@@ -36,6 +36,15 @@ def create_file(path: str, data: bytes) -> None:
         os.rename(pending, path)
 
 
+def replace_empty_folder(path: str, data: bytes) -> None:
+    """Make a file appear whole where an empty folder is. Raises OSError if it is not empty."""
+    with _changing(os.path.dirname(path)) as pending:
+        with synced_file(pending, 0o666) as file:
+            file.write(data)
+        os.rmdir(path)
+        os.rename(pending, path)
+
+
 def update_file(
     path: str, change: Callable[[bytes], bytes], *, limit: int, rescue: Callable[[bytes], None]
 ) -> None:

@@ -1,6 +1,7 @@
 """The saves in a file, whatever kind of file it is."""
 
 from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.memcard.containers import CONTAINERS
 from retrofs_drivers.memcard.image import Image, Unrecognised
 from retrofs_drivers.memcard.layout import BLOCK, FRAME, MAGIC, is_sealed
 from retrofs_drivers.memcard.save import SAVE_SIZES, Ref, Save, has_product_code, has_title_frame
@@ -34,6 +35,14 @@ def is_raw_save(file: bytes, name: bytes) -> bool:
         return False
     is_card = file.startswith(MAGIC) and is_sealed(file[:FRAME])
     return has_title_frame(file) or (has_product_code(name) and not is_card)
+
+
+def is_single_save(file: bytes, name: bytes) -> bool:
+    """Raw or wrapped, as against a whole card or anything else."""
+    if is_raw_save(file, name):
+        return True
+    is_card = any(container.matches(file) for container in CONTAINERS)
+    return not is_card and any(wrapper.matches(file) for wrapper in WRAPPERS)
 
 
 def _why_not(file: bytes) -> str:

@@ -3,8 +3,11 @@
 import os
 from collections.abc import Sequence
 
-from retrofs.nodes.base import Directory, Node
+from retrofs import limits
+from retrofs.nodes.base import Directory, Node, no_such
 from retrofs.nodes.control import Action, Control
+from retrofs.nodes.document import Document
+from retrofs.state.trash import Pool
 from retrofs.trees.parts import card_export
 from retrofs.trees.parts.card_directory import CardDirectory
 from retrofs.trees.parts.context import Context
@@ -12,11 +15,14 @@ from retrofs.trees.parts.image_store import ImageStore
 from retrofs.trees.parts.images import Images
 from retrofs.trees.parts.mirror import Mirror, Shelf, Source
 from retrofs.trees.parts.save_desk import SaveDesk
-from retrofs_drivers.disk.atomic import create_file
+from retrofs.trees.parts.save_names import is_scratch, ref_of
+from retrofs_drivers.disk.atomic import create_file, replace_empty_folder
 from retrofs_drivers.errors import BadContent, Corrupt, Forbidden, Missing
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.containers import Container, gme, raw, vgs, vmp
 from retrofs_drivers.memcard.image import MAX_IMAGE, Unformatted, Unrecognised
+from retrofs_drivers.memcard.importing import is_single_save
+from retrofs_drivers.memcard.save import SAVE_SIZES
 from retrofs_drivers.text import quote
 
 # The extensions that mean a card and nothing else, and what `mkdir` makes of each.
@@ -49,7 +55,7 @@ def tree(context: Context, desk: SaveDesk, paths: Sequence[str]) -> Directory:
             raise BadContent("this takes format FILE")
         return lambda: format_card(name.strip())
 
-    top = Mirror.of(_CardShelf(context, desk), paths, {"ctl": Control(parse)})
+    top = _CardFolder.of(_CardShelf(context, desk), paths, {"ctl": Control(parse)})
     return top
 
 
@@ -58,7 +64,8 @@ class _CardShelf(Shelf):
 
     def __init__(self, context: Context, desk: SaveDesk) -> None:
         super().__init__(context)
-        self._desk, self._images = desk, Images(context, desk, self.disk)
+        self.desk, self._images = desk, Images(context, desk, self.disk)
+        self.new_folders: set[str] = set()  # made by `mkdir`, and still empty
         context.cleanup.push_async_callback(self.disk.run, self._images.look_after_all)
 
     def judge(self, source: Source, shown_before: bool) -> bool:
@@ -89,18 +96,79 @@ class _CardShelf(Shelf):
     def node(self, source: Source, suffix: str) -> Directory:
         store = ImageStore(self._images, source.path, source.name, source.info)
         if suffix:
-            return card_export.export(store, self._desk, with_deleted=True)
-        return CardDirectory(store, self._desk)
+            return card_export.export(store, self.desk, with_deleted=True)
+        return CardDirectory(store, self.desk)
 
-    def make(self, folder: str, name: str) -> None:
-        """A name with an extension becomes a formatted card, and one without a folder."""
-        if name.startswith(".") or name.endswith(self.companion):
-            raise Forbidden(f"a card's name cannot start with a dot or end in {self.companion}")
-        path = os.path.join(folder, name)
-        if extension := _extension(name):
+    def make(self, path: str) -> None:
+        """Serve a `mkdir`. Blocks."""
+        extension = _extension(path)
+        if extension in _EXTENSIONS or extension in _SHARED_EXTENSIONS:
             create_file(path, _EXTENSIONS.get(extension, raw).pack(Card().data))
         else:
             os.mkdir(path)
+            self.new_folders.add(path)
+
+    async def turn_into_card(self, path: str) -> CardDirectory:
+        """Several saves may arrive in a new folder at once; the first one does the work."""
+        async with self._images.turn(path):
+            if await self.disk.run(os.path.isdir, path):
+                await self.disk.run(replace_empty_folder, path, Card().data)
+                self.new_folders.discard(path)
+        return CardDirectory(
+            ImageStore(self._images, path, os.path.basename(path), None), self.desk
+        )
+
+
+class _CardFolder(Mirror):
+    """A folder of cards.
+
+    A card looks like a folder, so a restore makes both with `mkdir`. Where the name does not
+    tell which is meant, the first file that is put into it does.
+    """
+
+    _shelf: _CardShelf
+    scratch_limit = limits.CARD_FILE
+
+    def is_scratch(self, name: str) -> bool:
+        return self._is_new and is_scratch(name)
+
+    async def document(self, name: str) -> Document:
+        if not self._is_new:
+            raise Forbidden("this is a folder of cards; a save belongs inside one of them")
+        return _FirstFile(self._shelf, self._folders[0], name)
+
+    async def make_directory(self, name: str) -> None:
+        if not self._folders:
+            raise Forbidden("only files were mounted here; mount a folder to add to it")
+        if name.startswith(".") or name.endswith(card_export.SUFFIX):
+            raise Forbidden(f"a card's name cannot start with a dot or end in {card_export.SUFFIX}")
+        await self._shelf.disk.run(self._shelf.make, os.path.join(self._folders[0], name))
+        self._shelf.new_folders.discard(self._folders[0])
+
+    @property
+    def _is_new(self) -> bool:
+        return not self._shelf.new_folders.isdisjoint(self._folders)
+
+
+class _FirstFile(Document):
+    writable = True
+    limit = limits.CARD_FILE
+
+    def __init__(self, shelf: _CardShelf, folder: str, name: str) -> None:
+        self._shelf, self._folder, self._name = shelf, folder, name
+
+    async def load(self) -> bytes:
+        raise no_such(self._name)
+
+    async def store(self, data: bytes) -> None:
+        if not is_single_save(data, ref_of(self._name).name):
+            raise Forbidden("only a save turns a new folder into a card")
+        self._shelf.desk.saves_in(self._name, data)  # what no card would take changes nothing
+        card = await self._shelf.turn_into_card(self._folder)
+        await (await card.document(self._name)).store(data)
+
+    def pool_for_original(self, data: bytes) -> Pool | None:
+        return None if len(data) in SAVE_SIZES else "originals"
 
 
 def _extension(name: str) -> str:

@@ -11,7 +11,7 @@ import stat
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from retrofs.nodes.base import Directory, Node, no_such
 from retrofs.trees.parts.context import Context
@@ -20,7 +20,7 @@ from retrofs.trees.parts.removable import MountPoints, insertion
 from retrofs_drivers.disk.files import is_settled, version
 from retrofs_drivers.disk.mounts import is_local, is_mount_point, is_within
 from retrofs_drivers.disk.paths import resolve_outside
-from retrofs_drivers.errors import Busy, Forbidden, NoCard
+from retrofs_drivers.errors import Busy, NoCard
 
 _NOT_THERE = {errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EINVAL}
 _NUMBERED = re.compile(r"(.+) \(([2-9]|[1-9]\d{1,4})\)")
@@ -68,10 +68,6 @@ class Shelf(ABC):
     @abstractmethod
     def node(self, source: Source, suffix: str) -> Directory: ...
 
-    def make(self, folder: str, name: str) -> None:
-        """Serve a `mkdir`. Blocks."""
-        raise Forbidden("folders cannot be made here")
-
     def verdict(self, source: Source) -> bool | None:
         """What `judge` said of this very version of the file, if it was asked."""
         if source.info is None:
@@ -114,7 +110,7 @@ class Mirror(Directory):
         self._files, self._fixed = files or {}, fixed or {}
 
     @classmethod
-    def of(cls, shelf: Shelf, paths: Sequence[str], fixed: Mapping[str, Node]) -> "Mirror":
+    def of(cls, shelf: Shelf, paths: Sequence[str], fixed: Mapping[str, Node]) -> Self:
         """Files named here are judged at once, so that a mistake is reported at once."""
         folders = []
         files: dict[str, list[str]] = defaultdict(list)
@@ -141,7 +137,7 @@ class Mirror(Directory):
             if not source.is_folder:
                 return self._shelf.node(source, "")
             parent = os.path.dirname(source.listed_at)
-            return Mirror(self._shelf, [source.path], above=(*self._above, parent))
+            return type(self)(self._shelf, [source.path], above=(*self._above, parent))
         suffix = self._shelf.companion
         if suffix and name.endswith(suffix):
             source = await self._find(name.removesuffix(suffix))
@@ -150,11 +146,6 @@ class Mirror(Directory):
         for folder in self._folders:
             await self._shelf.disk.run(self._shelf.mount_points.check, folder)
         raise no_such(name)
-
-    async def make_directory(self, name: str) -> None:
-        if not self._folders:
-            raise Forbidden("only files were mounted here; mount a folder to add to it")
-        await self._shelf.disk.run(self._shelf.make, self._folders[0], name)
 
     async def _find(self, name: str) -> Source | None:
         number = 1

@@ -1,0 +1,95 @@
+"""Random `cp`, `mv`, `rm` and `rsync`, sensible or not. Whatever went in must still be somewhere.
+
+`LOSS_SEEDS=50 scripts/test tests/mount/test_nothing_is_lost.py` is the long run.
+"""
+
+import os
+import random
+import shlex
+from collections import Counter
+
+import pytest
+
+from retrofs_drivers import Save
+from retrofs_drivers.memcard.containers import gme
+from retrofs_drivers.memcard.singles import psv
+from tests.support import bios as console
+from tests.support.cards import bios_list, card_with, data_of, mcs_of, place
+
+TOOLS = ("cp -r", "mv", "mv", "rm -r", "rsync -a", "rsync -a --remove-source-files")
+NAMES = ("A", "B", "C", "BASLUS-90001D", "A%003", "A~", ".B")
+FOLDERS = ("cards/one.mcr", "cards/two.gme", "cards/sub/three", "gs32/card1") * 4
+ODD_FOLDERS = ("cards", "cards/sub", "cards/new", "cards/v1.1", "doctor/send", "gs32", "trash")
+
+
+def download(chance, host):
+    """Write a file that exists once. Returns its path."""
+    name, seed = chance.choice(NAMES[:4]), chance.randrange(1 << 30)
+    data = data_of("S", chance.choice([1, 1, 2, 3]), seed)
+    card = bytearray(card_with({name: data}))
+    place(card, b"DELETED", [9], data_of("D", seed=seed), deleted=True)
+    files = {
+        chance.choice(NAMES): data,
+        "no title": b"CS" + data[2:],
+        "x.mcs": mcs_of(name, data),
+        "x.psv": psv.pack(Save(name.encode(), data)),
+        "x.mcr": bytes(card),
+        "x.gme": gme.pack(bytes(card)),
+        "x.srm": chance.randbytes(8192),
+    }
+    path = host / str(seed) / chance.choice([*files, next(iter(files))])
+    path.parent.mkdir()
+    path.write_bytes(files[path.name])
+    return path
+
+
+def command(chance, m, new):
+    tool, folder = chance.choice(TOOLS), chance.choice(FOLDERS + ODD_FOLDERS)
+    target = f"{folder}/{chance.choice([''] * 12 + list(NAMES))}"
+    origin = chance.choice(FOLDERS)
+    inside = [f"{origin}/{name}" for name in m.ls(origin)] if (m / origin).is_dir() else []
+    path = chance.choice([*[new] * 8, new.parent, origin, *inside[:4]])
+    if tool == "rm -r":
+        return f"rm -r {shlex.quote(chance.choice([*inside, origin]))}"
+    if tool == "rsync -a" and chance.random() < 0.3:
+        return f"rsync -a --delete {origin}/ {chance.choice(FOLDERS)}/"
+    return f"mkdir -p {folder}; {tool} {shlex.quote(str(path))} {target}"
+
+
+def holds(files, wanted):
+    """A file is there as it came, or as a save: in a .mcs, or on a card that the BIOS can read."""
+    return any(wanted in file or wanted in saves_of(file) for file in files)
+
+
+def saves_of(file):
+    card = file[-131072:]
+    if len(card) < 131072 or not card.startswith(b"MC"):
+        return []
+    assert console.deleted_saves_that_lead_lower(card) == []
+    return [data for _, data in bios_list(card)]
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("LOSS_SEEDS", 3))))
+def test_every_byte_that_went_in_is_on_a_card_or_in_the_trash(
+    mount, source, tmp_path, state_home, seed
+):
+    (source / "sub").mkdir()
+    (source / "one.mcr").write_bytes(card_with({}))
+    (source / "two.gme").write_bytes(gme.pack(card_with({})))
+    (source / "sub/three").write_bytes(card_with({}))
+    (host := tmp_path / "host").mkdir()
+    m, chance = mount("--cards", source, "--gs32", "sim", "--doctor", "sim"), random.Random(seed)
+    went_in, outcomes = {}, Counter()
+    for _ in range(80):
+        content = (new := download(chance, host)).read_bytes()
+        line = command(chance, m, new)
+        succeeded = m.run(line).returncode == 0
+        outcomes[succeeded] += 1
+        if not new.exists() or (succeeded and new.parent.name in line):
+            went_in[line] = content
+    on_console = [path.read_bytes() for path in (m / "gs32/card1").iterdir()]
+    m.server.kill()  # nothing may depend on a tidy unmount
+    on_disk = [*source.rglob("*"), *state_home.glob("retrofs/trash/v1/*/*")]
+    files = on_console + [path.read_bytes() for path in on_disk if path.is_file()]
+    assert [line for line, content in went_in.items() if not holds(files, content)] == []
+    assert len(went_in) > 10, outcomes

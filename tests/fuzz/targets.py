@@ -175,4 +175,5 @@ def settings_dump(data):
     assert len(tomllib.loads(slots.render(dump))["slot"]) == 16
 
 
-import tests.fuzz.cheat_targets  # noqa: E402, F401
+import tests.fuzz.cheat_targets  # noqa: E402
+import tests.fuzz.reader_targets  # noqa: E402, F401

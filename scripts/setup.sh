@@ -12,6 +12,20 @@ as_root() {
     if ((EUID == 0)); then "$@"; else sudo "$@"; fi
 }
 
+# A new machine is often busy updating itself. apt can wait for only one of its three locks.
+patient_apt() {
+    local said told='' deadline=$((SECONDS + 900))
+    until said=$(as_root env DEBIAN_FRONTEND=noninteractive LC_ALL=C apt-get -qq "$@" 2>&1 </dev/null); do
+        if [[ $said != *"Could not get lock"* ]] || ((SECONDS > deadline)); then
+            echo "$said" >&2
+            return 1
+        fi
+        [[ $told ]] || echo "Waiting for another program to finish with apt" >&2
+        told=yes
+        sleep 1
+    done
+}
+
 install_missing() {
     local package missing=()
     for package; do
@@ -20,9 +34,8 @@ install_missing() {
     done
     ((${#missing[@]})) || return 0
     echo "Installing ${missing[*]}" >&2
-    as_root apt-get update -qq
-    as_root env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -qq --no-install-recommends "${missing[@]}" </dev/null >/dev/null
+    patient_apt update
+    patient_apt install --no-install-recommends "${missing[@]}"
 }
 
 # Prints the first Python that is new enough, can make a venv and can build pyfuse3.

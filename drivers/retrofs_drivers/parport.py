@@ -25,7 +25,7 @@ _PACKETS = {f"{nibble:x}": _BYTES[0x10 | nibble] for nibble in range(16)}
 _REPLIES = bytes(ord(f"{(status ^ S7) >> 4:x}") for status in range(256))
 _SPIN = 0.002  # seconds of busy polling before a wait starts to sleep
 
-_NO_PORT = "there is no such port (try `sudo modprobe ppdev parport_pc`; `retrofs check` says more)"
+_NO_PORT = "there is no such port (try `sudo modprobe -a parport_pc ppdev`, or `retrofs check`)"
 _TAKEN = "the lp driver (`sudo rmmod lp`) or another program holds it, or no port is behind it"
 _NOT_PPDEV = "it is not a parallel port (a USB printer adapter cannot work)"
 _CAUSES = {

@@ -46,7 +46,7 @@ def test_a_clean_end(mount, how):
     ("options", "cause"),
     [
         ("", "nothing to mount"),
-        ("--gs32 /dev/parport99", "no such port"),
+        ("--gs32 /dev/parport99", "no such port (try `sudo modprobe -a "),
         ("--doctor file", "not a parallel port"),
         ("--gs32 file --doctor link", "cannot share"),
         ("--cards missing", "No such file"),

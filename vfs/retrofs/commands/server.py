@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack
 import trio
 
 from retrofs.commands.options import Options
+from retrofs.context import Context
 from retrofs.kernel.operations import Operations
 from retrofs.kernel.session import serve
 from retrofs.nodes.base import Directory, Node
@@ -17,7 +18,6 @@ from retrofs.nodes.folder import Folder
 from retrofs.nodes.text import SizedText
 from retrofs.state.journal import Journal
 from retrofs.state.trash import Trash
-from retrofs.trees.parts.context import Context
 from retrofs.trees.trash import TrashDirectory
 from retrofs_drivers.errors import RetroError
 

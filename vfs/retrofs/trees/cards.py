@@ -4,13 +4,13 @@ import os
 from collections.abc import Sequence
 
 from retrofs import limits
+from retrofs.context import Context
 from retrofs.nodes.base import Directory, Node, no_such
 from retrofs.nodes.control import Action, Control
 from retrofs.nodes.document import Document
 from retrofs.state.trash import Pool
 from retrofs.trees.parts import card_export
 from retrofs.trees.parts.card_directory import CardDirectory
-from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.image_store import ImageStore
 from retrofs.trees.parts.images import Images
 from retrofs.trees.parts.mirror import Mirror, Shelf, Source

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 
+from retrofs.context import Context
 from retrofs.nodes.base import Directory, Node, Stat, no_such
 from retrofs.nodes.device import Device
 from retrofs.nodes.document import Document, Generated
 from retrofs.nodes.folder import Computed, Folder
 from retrofs.nodes.text import LiveText, status_text
 from retrofs.state.trash import Pool
-from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.save_names import is_scratch
 from retrofs_drivers.doctor.copier import GameDoctor
 from retrofs_drivers.doctor.uploads import Upload, rom_uploads, save_upload

@@ -7,6 +7,7 @@ from functools import partial
 
 import trio
 
+from retrofs.context import Context
 from retrofs.nodes.base import Directory, Node
 from retrofs.nodes.control import Action, Control, one_of
 from retrofs.nodes.folder import Folder
@@ -16,7 +17,6 @@ from retrofs.trees.parts import card_export
 from retrofs.trees.parts.card_directory import CardDirectory
 from retrofs.trees.parts.cartridge import Cartridge
 from retrofs.trees.parts.console_store import ConsoleStore
-from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.save_desk import SaveDesk
 from retrofs_drivers.disk.latch import StoredLatch
 from retrofs_drivers.errors import BadContent

@@ -7,13 +7,13 @@ from functools import partial
 
 import trio
 
+from retrofs.context import Context
 from retrofs.nodes.base import Directory, Node, no_such
 from retrofs.nodes.control import Action, Control, one_of
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.memory import MemoryFile
 from retrofs.nodes.stream import Stream
 from retrofs.nodes.text import LiveText, SizedText, status_text
-from retrofs.trees.parts.context import Context
 from retrofs_drivers.errors import BadContent, Offline
 from retrofs_drivers.pcsx.breakpoints import format_breakpoints, parse_breakpoints
 from retrofs_drivers.pcsx.client import MAX_STEPS, Pcsx

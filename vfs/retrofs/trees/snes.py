@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
+from retrofs.context import Context
 from retrofs.nodes.base import Directory
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Folder
-from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.mirror import Mirror, Shelf, Source
 from retrofs.trees.parts.recent import Recent
 from retrofs.trees.parts.removable import insertion

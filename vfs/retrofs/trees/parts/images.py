@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 
 import trio
 
-from retrofs.trees.parts.context import Context
+from retrofs.context import Context
 from retrofs.trees.parts.disk import Disk
 from retrofs.trees.parts.recent import Recent
 from retrofs.trees.parts.removable import insertion

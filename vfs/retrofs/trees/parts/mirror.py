@@ -13,8 +13,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
+from retrofs.context import Context
 from retrofs.nodes.base import Directory, Node, no_such
-from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.disk import Disk
 from retrofs.trees.parts.removable import MountPoints, insertion
 from retrofs_drivers.disk.files import is_settled, version

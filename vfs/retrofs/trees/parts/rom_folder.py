@@ -5,11 +5,11 @@ from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
+from retrofs.context import Context
 from retrofs.nodes.base import Directory, Node, Stat, no_such
 from retrofs.nodes.document import Document, Generated
 from retrofs.nodes.folder import Computed, Folder
 from retrofs.nodes.view import Unavailable, View
-from retrofs.trees.parts.context import Context
 from retrofs.trees.parts.disk import Disk
 from retrofs.trees.parts.mirror import Source
 from retrofs_drivers.disk.atomic import update_file

@@ -56,7 +56,7 @@ def _root(context: Context, options: Options) -> Directory:
 
     top: dict[str, Node] = {"log": SizedText(journal), "trash": TrashDirectory(context.trash)}
     if options.gs32 or options.cards:
-        from retrofs.trees.parts.save_desk import SaveDesk
+        from retrofs.card.save_desk import SaveDesk
 
         desk = SaveDesk(context.trash, context.journal)
     if options.gs32:

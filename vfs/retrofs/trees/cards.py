@@ -4,18 +4,18 @@ import os
 from collections.abc import Sequence
 
 from retrofs import limits
+from retrofs.card.directory import CardDirectory
+from retrofs.card.export import EXPORT_SUFFIX, export
+from retrofs.card.names import is_scratch, ref_of
+from retrofs.card.save_desk import SaveDesk
 from retrofs.context import Context
 from retrofs.nodes.base import Directory, Node, no_such
 from retrofs.nodes.control import Action, Control
 from retrofs.nodes.document import Document
 from retrofs.state.trash import Pool
-from retrofs.trees.parts import card_export
-from retrofs.trees.parts.card_directory import CardDirectory
 from retrofs.trees.parts.image_store import ImageStore
 from retrofs.trees.parts.images import Images
 from retrofs.trees.parts.mirror import Mirror, Shelf, Source
-from retrofs.trees.parts.save_desk import SaveDesk
-from retrofs.trees.parts.save_names import is_scratch, ref_of
 from retrofs_drivers.disk.atomic import create_file, replace_empty_folder
 from retrofs_drivers.errors import BadContent, Corrupt, Forbidden, Missing
 from retrofs_drivers.memcard.card import Card
@@ -60,7 +60,7 @@ def tree(context: Context, desk: SaveDesk, paths: Sequence[str]) -> Directory:
 
 
 class _CardShelf(Shelf):
-    companion = card_export.SUFFIX
+    companion = EXPORT_SUFFIX
 
     def __init__(self, context: Context, desk: SaveDesk) -> None:
         super().__init__(context)
@@ -96,7 +96,7 @@ class _CardShelf(Shelf):
     def node(self, source: Source, suffix: str) -> Directory:
         store = ImageStore(self._images, source.path, source.name, source.info)
         if suffix:
-            return card_export.export(store, self.desk, with_deleted=True)
+            return export(store, self.desk, with_deleted=True)
         return CardDirectory(store, self.desk)
 
     def make(self, path: str) -> None:
@@ -140,8 +140,8 @@ class _CardFolder(Mirror):
     async def make_directory(self, name: str) -> None:
         if not self._folders:
             raise Forbidden("only files were mounted here; mount a folder to add to it")
-        if name.startswith(".") or name.endswith(card_export.SUFFIX):
-            raise Forbidden(f"a card's name cannot start with a dot or end in {card_export.SUFFIX}")
+        if name.startswith(".") or name.endswith(EXPORT_SUFFIX):
+            raise Forbidden(f"a card's name cannot start with a dot or end in {EXPORT_SUFFIX}")
         await self._shelf.disk.run(self._shelf.make, os.path.join(self._folders[0], name))
         self._shelf.new_folders.discard(self._folders[0])
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 
+from retrofs.card.names import is_scratch
 from retrofs.context import Context
 from retrofs.nodes.base import Directory, Node, Stat, no_such
 from retrofs.nodes.device import Device
@@ -10,7 +11,6 @@ from retrofs.nodes.document import Document, Generated
 from retrofs.nodes.folder import Computed, Folder
 from retrofs.nodes.text import LiveText, status_text
 from retrofs.state.trash import Pool
-from retrofs.trees.parts.save_names import is_scratch
 from retrofs_drivers.doctor.copier import GameDoctor
 from retrofs_drivers.doctor.uploads import Upload, rom_uploads, save_upload
 from retrofs_drivers.errors import BadContent, Corrupt, Interrupted

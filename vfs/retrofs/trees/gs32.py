@@ -7,17 +7,17 @@ from functools import partial
 
 import trio
 
+from retrofs.card.directory import CardDirectory
+from retrofs.card.export import EXPORT_SUFFIX, export
+from retrofs.card.save_desk import SaveDesk
 from retrofs.context import Context
 from retrofs.nodes.base import Directory, Node
 from retrofs.nodes.control import Action, Control, one_of
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.memory import MemoryFile
 from retrofs.nodes.text import LiveText, SizedText, status_text
-from retrofs.trees.parts import card_export
-from retrofs.trees.parts.card_directory import CardDirectory
 from retrofs.trees.parts.cartridge import Cartridge
 from retrofs.trees.parts.console_store import ConsoleStore
-from retrofs.trees.parts.save_desk import SaveDesk
 from retrofs_drivers.disk.latch import StoredLatch
 from retrofs_drivers.errors import BadContent
 from retrofs_drivers.gs32.console import Mode
@@ -71,9 +71,7 @@ def tree(context: Context, desk: SaveDesk, device: str) -> Directory:
     for number in shark.cards:
         store = ConsoleStore(cartridge, number, desk)
         children[store.label] = CardDirectory(store, desk)
-        children[store.label + card_export.SUFFIX] = card_export.export(
-            store, desk, with_deleted=False
-        )
+        children[store.label + EXPORT_SUFFIX] = export(store, desk, with_deleted=False)
         commands[f"format {store.label}"] = store.format
     switch = {f"{on:d}": partial(run, shark.codes.set_enabled, on) for on in (True, False)}
     live = _LiveMemory(cartridge)

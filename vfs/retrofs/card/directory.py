@@ -5,13 +5,13 @@ from contextlib import suppress
 from typing import Protocol
 
 from retrofs import limits
+from retrofs.card import names
+from retrofs.card.names import host_name, ref_of
+from retrofs.card.save_desk import SaveDesk, as_file
 from retrofs.nodes.base import Directory, Node, Stat, no_such
 from retrofs.nodes.document import Document
 from retrofs.nodes.text import UNKNOWN_SIZE
 from retrofs.state.trash import Pool
-from retrofs.trees.parts import save_names
-from retrofs.trees.parts.save_desk import SaveDesk, as_file
-from retrofs.trees.parts.save_names import host_name, ref_of
 from retrofs_drivers.errors import Corrupt, NameTooLong, RetroError
 from retrofs_drivers.memcard.image import Image
 from retrofs_drivers.memcard.save import Entry, Ref, Save, find
@@ -55,7 +55,7 @@ class CardDirectory(Directory):
         return _SaveFile(self, name, await self._entry(name))
 
     def is_scratch(self, name: str) -> bool:
-        return save_names.is_scratch(name)
+        return names.is_scratch(name)
 
     async def document(self, name: str) -> Document:
         return _SaveFile(self, name, None)

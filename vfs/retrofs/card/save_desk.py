@@ -3,9 +3,9 @@
 import hashlib
 from collections.abc import Callable, Hashable
 
+from retrofs.card.names import host_name, ref_of, ref_of_wrapped
 from retrofs.state.journal import Journal
 from retrofs.state.trash import Pool, Trash
-from retrofs.trees.parts.save_names import host_name, ref_of, ref_of_wrapped
 from retrofs_drivers.memcard.importing import saves_in
 from retrofs_drivers.memcard.save import SAVE_SIZES, Ref, Save, has_title_frame
 from retrofs_drivers.memcard.singles import mcs

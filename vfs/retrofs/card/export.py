@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 
 import trio
 
+from retrofs.card import index
+from retrofs.card.directory import CardStore
+from retrofs.card.names import escape, host_name
+from retrofs.card.save_desk import SaveDesk
 from retrofs.nodes.base import Directory, Node
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Computed
-from retrofs.trees.parts import card_index
-from retrofs.trees.parts.card_directory import CardStore
-from retrofs.trees.parts.save_desk import SaveDesk
-from retrofs.trees.parts.save_names import escape, host_name
 from retrofs_drivers.errors import Corrupt
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.containers import Container, gme, raw, vgs, vmp
@@ -21,7 +21,7 @@ from retrofs_drivers.memcard.layout import CARD_SIZE
 from retrofs_drivers.memcard.save import Entry, Save, has_title_frame
 from retrofs_drivers.memcard.singles import action_replay, mcs, psv
 
-SUFFIX = ".export"
+EXPORT_SUFFIX = ".export"
 _CARD_FILES: dict[str, Container] = {"mcr": raw, "gme": gme, "vgs": vgs, "vmp": vmp}
 
 
@@ -58,8 +58,8 @@ def export(store: CardStore, desk: SaveDesk, *, with_deleted: bool) -> Directory
     async def children() -> Mapping[str, Node]:
         await store.entries()  # no card, no export
         return {
-            "index.txt": of_card(lambda image: card_index.as_text(image, store.label)),
-            "index.json": of_card(card_index.as_json),
+            "index.txt": of_card(lambda image: index.as_text(image, store.label)),
+            "index.json": of_card(index.as_json),
             "card.png": of_card(lambda image: _picture(image.card.data, store.label)),
             **{
                 f"card.{extension}": of_card(functools.partial(_converted, container), is_card=True)

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from retrofs.trees.parts.save_names import host_name
+from retrofs.card.names import host_name
 from retrofs_drivers.memcard.image import Image
 from retrofs_drivers.memcard.layout import BLOCK, SLOTS
 from retrofs_drivers.memcard.save import Entry, product_code_of, region_of

@@ -10,9 +10,9 @@ from retrofs.context import Context
 from retrofs.nodes.base import Directory
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Folder
-from retrofs.trees.parts.mirror import Mirror, Shelf, Source
-from retrofs.trees.parts.recent import Recent
-from retrofs.trees.parts.removable import insertion
+from retrofs.sources.cache import Recent
+from retrofs.sources.mirror import Mirror, Shelf, Source
+from retrofs.sources.removable import insertion
 from retrofs.trees.parts.rom_folder import LoadedRom, RomFolder
 from retrofs_drivers.disk.files import Version, read_whole, version
 from retrofs_drivers.disk.paths import resolve_outside

@@ -11,9 +11,9 @@ import trio
 
 from retrofs.card.save_desk import SaveDesk
 from retrofs.context import Context
-from retrofs.trees.parts.disk import Disk
-from retrofs.trees.parts.recent import Recent
-from retrofs.trees.parts.removable import insertion
+from retrofs.sources.cache import Recent
+from retrofs.sources.disk import Disk
+from retrofs.sources.removable import insertion
 from retrofs_drivers.disk.files import is_settled, read_whole, version
 from retrofs_drivers.errors import NoCard, RetroError
 from retrofs_drivers.memcard.card import Card

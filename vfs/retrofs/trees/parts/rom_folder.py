@@ -10,8 +10,8 @@ from retrofs.nodes.base import Directory, Node, Stat, no_such
 from retrofs.nodes.document import Document, Generated
 from retrofs.nodes.folder import Computed, Folder
 from retrofs.nodes.view import Unavailable, View
-from retrofs.trees.parts.disk import Disk
-from retrofs.trees.parts.mirror import Source
+from retrofs.sources.disk import Disk
+from retrofs.sources.mirror import Source
 from retrofs_drivers.disk.atomic import update_file
 from retrofs_drivers.errors import Busy, Corrupt, Forbidden, RetroError
 from retrofs_drivers.snes import doctorheader, names, sram, words

@@ -15,8 +15,8 @@ from typing import NamedTuple, Self
 
 from retrofs.context import Context
 from retrofs.nodes.base import Directory, Node, no_such
-from retrofs.trees.parts.disk import Disk
-from retrofs.trees.parts.removable import MountPoints, insertion
+from retrofs.sources.disk import Disk
+from retrofs.sources.removable import MountPoints, insertion
 from retrofs_drivers.disk.files import is_settled, version
 from retrofs_drivers.disk.mounts import is_local, is_mount_point, is_within
 from retrofs_drivers.disk.paths import resolve_outside

@@ -68,9 +68,9 @@ def _root(context: Context, options: Options) -> Directory:
 
         top["cards"] = cards.tree(context, desk, options.cards)
     if options.pcsx:
-        from retrofs.trees import pcsx
+        from retrofs.trees import emulator
 
-        top["pcsx"] = pcsx.tree(context, *options.pcsx)
+        top["pcsx"] = emulator.tree(context, *options.pcsx)
     if options.roms:
         from retrofs.trees import snes
 

@@ -13,7 +13,7 @@ from retrofs.nodes.folder import Folder
 from retrofs.sources.cache import Recent
 from retrofs.sources.mirror import Mirror, Shelf, Source
 from retrofs.sources.removable import insertion
-from retrofs.trees.parts.rom_folder import LoadedRom, RomFolder
+from retrofs.trees.snes.rom_folder import LoadedRom, RomFolder
 from retrofs_drivers.disk.files import Version, read_whole, version
 from retrofs_drivers.disk.paths import resolve_outside
 from retrofs_drivers.errors import Busy, RetroError

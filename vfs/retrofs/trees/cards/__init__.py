@@ -14,8 +14,8 @@ from retrofs.nodes.control import Action, Control
 from retrofs.nodes.document import Document
 from retrofs.sources.mirror import Mirror, Shelf, Source
 from retrofs.state.trash import Pool
-from retrofs.trees.parts.image_store import ImageStore
-from retrofs.trees.parts.images import Images
+from retrofs.trees.cards.images import Images
+from retrofs.trees.cards.store import ImageStore
 from retrofs_drivers.disk.atomic import create_file, replace_empty_folder
 from retrofs_drivers.errors import BadContent, Corrupt, Forbidden, Missing
 from retrofs_drivers.memcard.card import Card

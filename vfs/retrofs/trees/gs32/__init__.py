@@ -16,8 +16,8 @@ from retrofs.nodes.control import Action, Control, one_of
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.memory import MemoryFile
 from retrofs.nodes.text import LiveText, SizedText, status_text
-from retrofs.trees.parts.cartridge import Cartridge
-from retrofs.trees.parts.console_store import ConsoleStore
+from retrofs.trees.gs32.queue import Cartridge
+from retrofs.trees.gs32.store import ConsoleStore
 from retrofs_drivers.disk.latch import StoredLatch
 from retrofs_drivers.errors import BadContent
 from retrofs_drivers.gs32.console import Mode

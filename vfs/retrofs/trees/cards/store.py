@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Hashable, Sequence
 
-from retrofs.trees.parts.images import Images
+from retrofs.trees.cards.images import Images
 from retrofs_drivers.disk.atomic import update_file
 from retrofs_drivers.disk.paths import is_same_file
 from retrofs_drivers.errors import Corrupt, NoCard

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 
 from retrofs.card.save_desk import SaveDesk
-from retrofs.trees.parts.cartridge import Cartridge
+from retrofs.trees.gs32.queue import Cartridge
 from retrofs_drivers.memcard.editor import card_of
 from retrofs_drivers.memcard.image import Image
 from retrofs_drivers.memcard.save import Entry, Ref, Save

@@ -1,1 +1,0 @@
-"""What several top-level folders are built from."""

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from bench import cards, pcsx, ports, roms, startup
+from tests.bench import cards, pcsx, ports, roms, startup
 from tests.support.mounts import Mounts
 
 SUITES = {

@@ -11,7 +11,7 @@ from pathlib import Path
 import pyfuse3
 import trio
 
-LAUNCHER = [sys.executable, "-m", "bench.bare_server"]
+LAUNCHER = [sys.executable, "-m", "tests.bench.bare_server"]
 
 
 class Bare(pyfuse3.Operations):

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from bench.measure import command, medians, report, seconds
+from tests.bench.measure import command, medians, report, seconds
 from tests.support.make_rom import make_rom
 from tests.support.mounts import RETROFS
 

@@ -6,7 +6,7 @@ import socket
 import time
 from functools import partial
 
-from bench.measure import command, medians, report, seconds
+from tests.bench.measure import command, medians, report, seconds
 from tests.support.emulator import ADDRESS, COUNTER, emulator
 
 

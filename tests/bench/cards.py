@@ -4,8 +4,8 @@ import os
 import random
 import shutil
 
-from bench.bare_server import LAUNCHER
-from bench.measure import command, medians, peak_memory, report, seconds
+from tests.bench.bare_server import LAUNCHER
+from tests.bench.measure import command, medians, peak_memory, report, seconds
 from tests.support.cards import card_with, data_of
 
 _SAVES_A_CARD = 4

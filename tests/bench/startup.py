@@ -4,8 +4,8 @@ import os
 import time
 from pathlib import Path
 
-from bench.bare_server import LAUNCHER
-from bench.measure import medians, peak_memory, report, seconds
+from tests.bench.bare_server import LAUNCHER
+from tests.bench.measure import medians, peak_memory, report, seconds
 from tests.support.cards import card_with
 
 

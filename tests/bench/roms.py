@@ -3,9 +3,9 @@
 import os
 import time
 
-from bench.bare_server import LAUNCHER
-from bench.measure import medians, peak_memory, report, seconds
-from bench.startup import until_it_answers
+from tests.bench.bare_server import LAUNCHER
+from tests.bench.measure import medians, peak_memory, report, seconds
+from tests.bench.startup import until_it_answers
 from tests.support.make_rom import make_rom
 
 

@@ -8,7 +8,8 @@ from retrofs import limits
 from retrofs.card import names
 from retrofs.card.names import host_name, ref_of
 from retrofs.card.save_desk import SaveDesk, as_file
-from retrofs.nodes.base import Directory, Node, Stat, no_such
+from retrofs.nodes.base import Stat
+from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
 from retrofs.nodes.text import UNKNOWN_SIZE
 from retrofs.state.trash import Pool

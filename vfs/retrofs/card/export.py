@@ -9,7 +9,7 @@ from retrofs.card import index
 from retrofs.card.directory import CardStore
 from retrofs.card.names import escape, host_name
 from retrofs.card.save_desk import SaveDesk
-from retrofs.nodes.base import Directory, Node
+from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Computed
 from retrofs_drivers.errors import Corrupt

@@ -11,7 +11,7 @@ from retrofs.commands.options import Options
 from retrofs.context import Context
 from retrofs.kernel.operations import Operations
 from retrofs.kernel.session import serve
-from retrofs.nodes.base import Directory, Node
+from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.drafts import Drafts
 from retrofs.nodes.filesystem import Filesystem
 from retrofs.nodes.folder import Folder

@@ -1,20 +1,14 @@
-"""What every node is.
+"""What every file is.
 
-Nodes are cheap descriptions, looked up from the root for each request, so that none can go
-stale. What must last belongs to a tree's device, or to an open handle.
+Files and folders, together called nodes, are cheap descriptions. They are looked up from the root
+for each request, so none can go stale. What must last belongs to a tree or to an open handle.
 """
 
-import errno
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from retrofs import limits
-from retrofs_drivers.errors import Forbidden, Missing
-
-if TYPE_CHECKING:
-    from retrofs.nodes.document import Document
+from retrofs_drivers.errors import Forbidden
 
 MOUNTED_AT = time.time_ns()
 
@@ -70,49 +64,3 @@ class File(ABC):
 
     @abstractmethod
     async def open(self, access: Access) -> Handle: ...
-
-
-class Directory(ABC):
-    scratch_limit = limits.TEXT_FILE
-    slow = False  # storing a file here takes seconds, because it goes down a cable
-
-    async def stat(self) -> Stat:
-        return Stat(writable=True, is_directory=True)
-
-    @abstractmethod
-    async def entries(self) -> Mapping[str, bool]:
-        """Each name, and whether it is a directory. What cannot be listed raises."""
-
-    @abstractmethod
-    async def lookup(self, name: str) -> "Node":
-        """Raises Missing."""
-
-    def is_scratch(self, name: str) -> bool:
-        """Whether a file of this name just lives in memory, until it is renamed."""
-        return False
-
-    async def document(self, name: str) -> "Document":
-        """Where a file that is created or renamed to `name` gets stored."""
-        raise Forbidden("files cannot be made here")
-
-    async def remove(self, name: str) -> None:
-        await self.lookup(name)  # the kernel may remember a name that has gone
-        raise Forbidden("this cannot be removed")
-
-    async def set_aside(self, name: str) -> None:
-        """The file was renamed to a scratch name, as an editor does for its backup."""
-        await self.remove(name)
-
-    async def move(self, name: str, target: "Directory", new_name: str) -> None:
-        """On EXDEV `mv` copies instead, and is refused if that cannot be either."""
-        raise OSError(errno.EXDEV, "this can be copied but not moved")
-
-    async def make_directory(self, name: str) -> None:
-        raise Forbidden("folders cannot be made here")
-
-
-Node = File | Directory
-
-
-def no_such(name: str) -> Missing:
-    return Missing(f"there is no {name}")

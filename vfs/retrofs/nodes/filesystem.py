@@ -3,7 +3,8 @@
 import errno
 import logging
 
-from retrofs.nodes.base import Access, Directory, File, Handle, Node, no_such
+from retrofs.nodes.base import Access, File, Handle
+from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
 from retrofs.nodes.draft import Draft, Path, shown
 from retrofs.nodes.drafts import Drafts

@@ -14,7 +14,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 from retrofs.context import Context
-from retrofs.nodes.base import Directory, Node, no_such
+from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.sources.disk import Disk
 from retrofs.sources.removable import MountPoints, insertion
 from retrofs_drivers.disk.files import is_settled, version

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from retrofs.nodes.base import Directory, Node, Stat, no_such
+from retrofs.nodes.base import Stat
 from retrofs.nodes.device import Device
+from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
 from retrofs.state.trash import Trash
 

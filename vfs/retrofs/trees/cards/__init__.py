@@ -9,8 +9,8 @@ from retrofs.card.export import EXPORT_SUFFIX, export
 from retrofs.card.names import is_scratch, ref_of
 from retrofs.card.save_desk import SaveDesk
 from retrofs.context import Context
-from retrofs.nodes.base import Directory, Node, no_such
 from retrofs.nodes.control import Action, Control
+from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
 from retrofs.sources.mirror import Mirror, Shelf, Source
 from retrofs.state.trash import Pool

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 from retrofs.card.names import is_scratch
 from retrofs.context import Context
-from retrofs.nodes.base import Directory, Node, Stat, no_such
+from retrofs.nodes.base import Stat
 from retrofs.nodes.device import Device
+from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document, Generated
 from retrofs.nodes.folder import Computed, Folder
 from retrofs.nodes.text import LiveText, status_text

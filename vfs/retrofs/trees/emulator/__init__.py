@@ -8,8 +8,8 @@ from functools import partial
 import trio
 
 from retrofs.context import Context
-from retrofs.nodes.base import Directory, Node, no_such
 from retrofs.nodes.control import Action, Control, one_of
+from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.memory import MemoryFile
 from retrofs.nodes.stream import Stream

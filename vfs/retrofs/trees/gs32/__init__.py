@@ -11,8 +11,8 @@ from retrofs.card.directory import CardDirectory
 from retrofs.card.export import EXPORT_SUFFIX, export
 from retrofs.card.save_desk import SaveDesk
 from retrofs.context import Context
-from retrofs.nodes.base import Directory, Node
 from retrofs.nodes.control import Action, Control, one_of
+from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.memory import MemoryFile
 from retrofs.nodes.text import LiveText, SizedText, status_text

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 
 from retrofs.context import Context
-from retrofs.nodes.base import Directory
+from retrofs.nodes.directory import Directory
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Folder
 from retrofs.sources.cache import Recent

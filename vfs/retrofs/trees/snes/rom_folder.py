@@ -6,7 +6,8 @@ from contextlib import suppress
 from functools import partial
 
 from retrofs.context import Context
-from retrofs.nodes.base import Directory, Node, Stat, no_such
+from retrofs.nodes.base import Stat
+from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document, Generated
 from retrofs.nodes.folder import Computed, Folder
 from retrofs.nodes.view import Unavailable, View

@@ -5,7 +5,7 @@ import logging
 
 from pyfuse3 import FUSEError
 
-from retrofs.nodes.draft import Path, shown
+from retrofs.nodes.draft import TreePath, shown
 from retrofs.nodes.filesystem import ReadOnly
 from retrofs.state.journal import Journal
 from retrofs_drivers import errors
@@ -33,7 +33,7 @@ _MISLEADING = {errno.ENOENT, errno.ENOTDIR, errno.ENOSYS, None}
 _ROUTINE = {errno.ENOENT, errno.EAGAIN, errno.EXDEV}
 
 
-def refusal(error: Exception, path: Path, journal: Journal) -> FUSEError:
+def refusal(error: Exception, path: TreePath, journal: Journal) -> FUSEError:
     if isinstance(error, FUSEError):
         return error
     if number := next((_ERRNOS[kind] for kind in type(error).__mro__ if kind in _ERRNOS), None):

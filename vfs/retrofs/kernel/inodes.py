@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import pyfuse3
 
-from retrofs.nodes.draft import Path
+from retrofs.nodes.draft import TreePath
 
 
 @dataclass(slots=True)
 class Inode:
     number: int
-    path: Path
+    path: TreePath
     is_directory: bool
     size: int = 0  # as the kernel has it
     lookups: int = 0
@@ -26,7 +26,7 @@ class Inodes:
     def __getitem__(self, number: int) -> Inode:
         return self._by_number[number]
 
-    def at(self, path: Path, is_directory: bool) -> Inode:
+    def at(self, path: TreePath, is_directory: bool) -> Inode:
         """The caller counts the lookup. An inode cannot change its type, so a new one may come."""
         inode = self._by_path.get(path)
         if inode is None or inode.is_directory != is_directory:
@@ -43,10 +43,10 @@ class Inodes:
             if self._by_path.get(inode.path) is inode:
                 del self._by_path[inode.path]
 
-    def unlink(self, path: Path) -> None:
+    def unlink(self, path: TreePath) -> None:
         self._by_path.pop(path, None)
 
-    def rename(self, old: Path, new: Path) -> None:
+    def rename(self, old: TreePath, new: TreePath) -> None:
         """Only files are ever renamed."""
         if inode := self._by_path.pop(old, None):
             inode.path, self._by_path[new] = new, inode

@@ -23,7 +23,7 @@ from retrofs.kernel.errnos import refusal
 from retrofs.kernel.inodes import Inode, Inodes
 from retrofs.kernel.interrupts import has_given_up, signalled
 from retrofs.nodes.base import Access, Handle, Stat
-from retrofs.nodes.draft import Path
+from retrofs.nodes.draft import TreePath
 from retrofs.nodes.filesystem import Filesystem
 from retrofs.state.journal import Journal
 from retrofs_drivers import interruption
@@ -43,7 +43,7 @@ class _OpenFile:
     opener: int
 
 
-def _guarded(subject: Callable[..., Path]) -> Callable[[Request], Request]:
+def _guarded(subject: Callable[..., TreePath]) -> Callable[[Request], Request]:
     """No request takes the mount down. `subject` gives the path to name in the log."""
 
     def decorate(request: Request) -> Request:
@@ -71,7 +71,7 @@ class Operations(pyfuse3.Operations):
         self.journal, self.inodes = journal, Inodes()
         self.files: dict[int, _OpenFile] = {}
         self._fs, self._ready = filesystem, ready
-        self._listings: dict[int, tuple[Path, list[tuple[str, bool]]]] = {}
+        self._listings: dict[int, tuple[TreePath, list[tuple[str, bool]]]] = {}
         self._handle_numbers = count(1)
         self._waits: set[trio.CancelScope] = set()
 
@@ -83,7 +83,7 @@ class Operations(pyfuse3.Operations):
         for wait in self._waits:
             wait.cancel()
 
-    def child(self, parent: int, name: bytes) -> Path:
+    def child(self, parent: int, name: bytes) -> TreePath:
         return (*self.inodes[parent].path, os.fsdecode(name))
 
     @_on_name
@@ -254,7 +254,7 @@ class Operations(pyfuse3.Operations):
 
     link = symlink = mknod = _refuse_special  # type: ignore[assignment]
 
-    async def _entry(self, path: Path) -> EntryAttributes:
+    async def _entry(self, path: TreePath) -> EntryAttributes:
         info = await (await self._fs.find(path)).stat()
         inode = self.inodes.at(path, info.is_directory)
         inode.lookups += 1

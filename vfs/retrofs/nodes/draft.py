@@ -15,10 +15,10 @@ from retrofs_drivers.text import printable
 
 log = logging.getLogger(__name__)
 
-Path = tuple[str, ...]
+TreePath = tuple[str, ...]  # the names that lead from the top of the mount to a node
 
 
-def shown(path: Path) -> str:
+def shown(path: TreePath) -> str:
     return printable("/".join(path)) or "."
 
 
@@ -26,14 +26,14 @@ class Keeper(Protocol):
     """What a draft needs from the filesystem that it belongs to."""
 
     def make_room(self, size: int) -> None: ...
-    def turn(self, path: Path) -> trio.Lock: ...
-    def behind_closed_file(self, path: Path) -> AbstractContextManager[None]: ...
+    def turn(self, path: TreePath) -> trio.Lock: ...
+    def behind_closed_file(self, path: TreePath) -> AbstractContextManager[None]: ...
     def settle(self, draft: "Draft") -> None: ...
     def discard_if_done(self, draft: "Draft") -> None: ...
     async def keep_scratch(self, draft: "Draft") -> None: ...
     async def forget_scratch(self, draft: "Draft") -> None: ...
-    async def keep_original(self, path: Path, document: Document, data: bytes) -> None: ...
-    async def rescue(self, path: Path, document: Document, data: bytes) -> None: ...
+    async def keep_original(self, path: TreePath, document: Document, data: bytes) -> None: ...
+    async def rescue(self, path: TreePath, document: Document, data: bytes) -> None: ...
 
 
 class Draft(File, Handle):
@@ -45,7 +45,9 @@ class Draft(File, Handle):
 
     writable = True
 
-    def __init__(self, keeper: Keeper, path: Path, limit: int, document: Document | None = None):
+    def __init__(
+        self, keeper: Keeper, path: TreePath, limit: int, document: Document | None = None
+    ):
         self.path, self.document = path, document
         self.content = bytearray()
         self.opens = 0
@@ -128,7 +130,7 @@ class Draft(File, Handle):
         finally:
             self._keeper.discard_if_done(self)
 
-    async def store_as(self, document: Document, path: Path) -> None:
+    async def store_as(self, document: Document, path: TreePath) -> None:
         """For a rename. A writer that still has it open goes on writing to `document`."""
         async with self._keeper.turn(path):
             await self._store(document, path)
@@ -137,7 +139,7 @@ class Draft(File, Handle):
         self.path, self.document = path, document
         self._keeper.discard_if_done(self)
 
-    async def _store(self, document: Document, path: Path) -> None:
+    async def _store(self, document: Document, path: TreePath) -> None:
         """What cannot be stored goes to the trash."""
         if self.incomplete:
             raise TooLarge("a part of this file did not fit, so none of it was stored")

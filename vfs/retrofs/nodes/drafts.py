@@ -9,7 +9,7 @@ import trio
 
 from retrofs import limits
 from retrofs.nodes.document import Document
-from retrofs.nodes.draft import Draft, Path, shown
+from retrofs.nodes.draft import Draft, TreePath, shown
 from retrofs.state.journal import Journal
 from retrofs.state.trash import Pool, Trash
 from retrofs_drivers.errors import NoRoom, TooLarge
@@ -19,13 +19,13 @@ _SWAP_FILE = re.compile(r"\..*\.(sw[a-px]|kate-swp)|\.#.*|\.~lock\..*#")
 
 class Drafts:
     def __init__(self, trash: Trash, journal: Journal) -> None:
-        self.visible: dict[Path, Draft] = {}  # scratch files, and new files not stored yet
+        self.visible: dict[TreePath, Draft] = {}  # scratch files, and new files not stored yet
         self._all: set[Draft] = set()
-        self._turns: WeakValueDictionary[Path, trio.Lock] = WeakValueDictionary()
+        self._turns: WeakValueDictionary[TreePath, trio.Lock] = WeakValueDictionary()
         self._late: dict[trio.Event, str] = {}  # and the top-level folder of each
         self._trash, self._journal = trash, journal
 
-    def start(self, path: Path, limit: int, document: Document | None, *, show: bool) -> Draft:
+    def start(self, path: TreePath, limit: int, document: Document | None, *, show: bool) -> Draft:
         if not document and len(self.visible) >= limits.SCRATCH_FILES:
             raise NoRoom(f"there are {limits.SCRATCH_FILES} scratch files already")
         draft = Draft(self, path, limit, document)
@@ -34,7 +34,7 @@ class Drafts:
             self.show(draft, path)
         return draft
 
-    def show(self, draft: Draft, path: Path) -> None:
+    def show(self, draft: Draft, path: TreePath) -> None:
         self.settle(draft)
         displaced = self.visible.get(path)
         self.visible[path], draft.path = draft, path
@@ -54,12 +54,12 @@ class Drafts:
         if size + sum(len(draft.content) for draft in self._all) > limits.STAGED_TOTAL:
             raise TooLarge(f"unfinished and scratch files hold {limits.STAGED_TOTAL} bytes at most")
 
-    def turn(self, path: Path) -> trio.Lock:
+    def turn(self, path: TreePath) -> trio.Lock:
         """Held while something is being stored at `path`."""
         return self._turns.setdefault(path, trio.Lock())
 
     @contextmanager
-    def behind_closed_file(self, path: Path) -> Iterator[None]:
+    def behind_closed_file(self, path: TreePath) -> Iterator[None]:
         """Around a store that its writer does not wait for, so that the next command does."""
         done = trio.Event()
         self._late[done] = path[0]
@@ -69,7 +69,7 @@ class Drafts:
             del self._late[done]
             done.set()
 
-    async def await_stored(self, path: Path) -> None:
+    async def await_stored(self, path: TreePath) -> None:
         """In `: > breakpoints; echo resume > ctl` the order matters across files too."""
         for done in [done for done, tree in self._late.items() if tree == path[0]]:
             await done.wait()
@@ -77,12 +77,12 @@ class Drafts:
             async with turn:
                 pass
 
-    async def keep_original(self, path: Path, document: Document, data: bytes) -> None:
+    async def keep_original(self, path: TreePath, document: Document, data: bytes) -> None:
         """Raises OSError, so that `mv` keeps its source if we cannot."""
         if pool := document.pool_for_original(data):
             await trio.to_thread.run_sync(self._trash.keep_original, pool, path[-2], path[-1], data)
 
-    async def rescue(self, path: Path, document: Document, data: bytes) -> None:
+    async def rescue(self, path: TreePath, document: Document, data: bytes) -> None:
         if pieces := await trio.to_thread.run_sync(document.salvage, data):
             for name, piece in pieces:
                 await self._keep("unstored", "unstored", (*path[:-1], name), piece)
@@ -111,7 +111,7 @@ class Drafts:
             if draft.unstored and not draft.incomplete:
                 await self.keep_scratch(draft)
 
-    async def _keep(self, pool: Pool, why: str, path: Path, data: bytes) -> str | None:
+    async def _keep(self, pool: Pool, why: str, path: TreePath, data: bytes) -> str | None:
         try:
             return await trio.to_thread.run_sync(
                 self._trash.keep, pool, why, path[-2], path[-1], data

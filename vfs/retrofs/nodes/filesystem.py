@@ -6,7 +6,7 @@ import logging
 from retrofs.nodes.base import Access, File, Handle
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
-from retrofs.nodes.draft import Draft, Path, shown
+from retrofs.nodes.draft import Draft, TreePath, shown
 from retrofs.nodes.drafts import Drafts
 from retrofs_drivers.errors import Forbidden, RetroError
 
@@ -25,7 +25,7 @@ class Filesystem:
         if self.read_only:
             raise ReadOnly("this mount is read-only")
 
-    async def find(self, path: Path) -> Node:
+    async def find(self, path: TreePath) -> Node:
         """Raises Missing."""
         if draft := self._drafts.visible.get(path):
             return draft
@@ -36,18 +36,18 @@ class Filesystem:
             node = await node.lookup(name)
         return node
 
-    async def directory(self, path: Path) -> Directory:
+    async def directory(self, path: TreePath) -> Directory:
         node = await self.find(path)
         if not isinstance(node, Directory):
             raise no_such(path[-1])
         return node
 
-    async def entries(self, path: Path) -> list[tuple[str, bool]]:
+    async def entries(self, path: TreePath) -> list[tuple[str, bool]]:
         entries = await (await self.directory(path)).entries()
         drafts = {at[-1]: False for at in self._drafts.visible if at[:-1] == path}
         return list({**entries, **drafts}.items())
 
-    async def open(self, path: Path, access: Access) -> Handle:
+    async def open(self, path: TreePath, access: Access) -> Handle:
         await self._drafts.await_stored(path)
         if access.writing:
             self.check_writable()
@@ -67,7 +67,7 @@ class Filesystem:
             raise Forbidden("this file is read-only")
         return await node.open(access)
 
-    async def create(self, path: Path, access: Access) -> Handle:
+    async def create(self, path: TreePath, access: Access) -> Handle:
         self.check_writable()
         directory = await self.directory(path[:-1])
         if directory.is_scratch(path[-1]):
@@ -78,14 +78,14 @@ class Filesystem:
             draft = self._drafts.start(path, document.limit, document, show=True)
         return await draft.open(access._replace(truncating=True))
 
-    async def truncate(self, path: Path, size: int) -> None:
+    async def truncate(self, path: TreePath, size: int) -> None:
         handle = await self.open(path, Access(writing=True))
         try:
             await handle.truncate(size)
         finally:
             await handle.release()
 
-    async def unlink(self, path: Path) -> None:
+    async def unlink(self, path: TreePath) -> None:
         self.check_writable()
         await self._drafts.await_stored(path)
         if draft := self._drafts.visible.get(path):
@@ -96,7 +96,7 @@ class Filesystem:
             log.info("removing %s", shown(path))
             await (await self.directory(path[:-1])).remove(path[-1])
 
-    async def rename(self, old: Path, new: Path) -> None:
+    async def rename(self, old: TreePath, new: TreePath) -> None:
         self.check_writable()
         await self._drafts.await_stored(old)
         node = await self.find(old)
@@ -121,11 +121,11 @@ class Filesystem:
         else:
             await source.move(old[-1], target, new[-1])
 
-    async def make_directory(self, path: Path) -> None:
+    async def make_directory(self, path: TreePath) -> None:
         self.check_writable()
         await (await self.directory(path[:-1])).make_directory(path[-1])
 
-    async def _rename_draft(self, draft: Draft, target: Directory, new: Path) -> None:
+    async def _rename_draft(self, draft: Draft, target: Directory, new: TreePath) -> None:
         if target.is_scratch(new[-1]):
             draft.document = None
             self._drafts.show(draft, new)

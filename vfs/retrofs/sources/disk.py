@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TypeVar
 
-from retrofs.nodes.device import Device
+from retrofs.nodes.queue import WorkQueue
 from retrofs_drivers.disk.files import WouldWait, cached_only
 from retrofs_drivers.disk.mounts import is_local
 
 T = TypeVar("T")
 
 
-class Disk(Device):
+class DiskQueue(WorkQueue):
     def __init__(self) -> None:
         super().__init__(at_once=8)
 

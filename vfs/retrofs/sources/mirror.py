@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 
 from retrofs.context import Context
 from retrofs.nodes.directory import Directory, Node, no_such
-from retrofs.sources.disk import Disk
+from retrofs.sources.disk import DiskQueue
 from retrofs.sources.removable import MountPoints, insertion
 from retrofs_drivers.disk.files import is_settled, version
 from retrofs_drivers.disk.mounts import is_local, is_mount_point, is_within
@@ -46,7 +46,7 @@ class Shelf(ABC):
 
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.disk = Disk()
+        self.disk = DiskQueue()
         self.mount_points = MountPoints()
         self._reported: dict[str, str] = {}
         self._verdicts: dict[str, tuple[int, bool]] = {}

@@ -12,7 +12,7 @@ import trio
 from retrofs.card.save_desk import SaveDesk
 from retrofs.context import Context
 from retrofs.sources.cache import Recent
-from retrofs.sources.disk import Disk
+from retrofs.sources.disk import DiskQueue
 from retrofs.sources.removable import insertion
 from retrofs_drivers.disk.files import is_settled, read_whole, version
 from retrofs_drivers.errors import NoCard, RetroError
@@ -31,7 +31,7 @@ class Images:
     stored are remembered too, and go to the trash if they are found to have vanished.
     """
 
-    def __init__(self, context: Context, desk: SaveDesk, disk: Disk) -> None:
+    def __init__(self, context: Context, desk: SaveDesk, disk: DiskQueue) -> None:
         self.context, self.desk, self.disk = context, desk, disk
         self._cache: Recent[Image] = Recent(_CACHED)
         self._stored: OrderedDict[str, dict[Save, Ref]] = OrderedDict()

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from retrofs.card.names import is_scratch
 from retrofs.context import Context
 from retrofs.nodes.base import Stat
-from retrofs.nodes.device import Device
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document, Generated
 from retrofs.nodes.folder import Computed, Folder
+from retrofs.nodes.queue import WorkQueue
 from retrofs.nodes.text import LiveText, status_text
 from retrofs.state.trash import Pool
 from retrofs_drivers.doctor.copier import GameDoctor
@@ -29,7 +29,7 @@ def tree(context: Context, device: str) -> Directory:
         copier, children = _simulated()
     else:
         copier, children = GameDoctor(context.cleanup.enter_context(Port.open(device))), {}
-    queue = Device()
+    queue = WorkQueue()
     send = _Send(context, copier, queue)
 
     async def status() -> str:
@@ -51,7 +51,7 @@ class _Send(Directory):
     scratch_limit = MAX_SOURCE
     slow = True
 
-    def __init__(self, context: Context, copier: GameDoctor, queue: Device) -> None:
+    def __init__(self, context: Context, copier: GameDoctor, queue: WorkQueue) -> None:
         self._context, self._copier, self.queue = context, copier, queue
         self._game: str | None = None  # the stem of the last ROM sent
         self._parts: dict[str, Literal] = {}  # of a set that is still arriving
@@ -126,7 +126,7 @@ class _Sent(Document):
 class _Received(Document):
     """It is fetched by `open`, so that a failure comes before `cp` empties an older backup."""
 
-    def __init__(self, queue: Device, fetch: Callable[[], bytes], size: int) -> None:
+    def __init__(self, queue: WorkQueue, fetch: Callable[[], bytes], size: int) -> None:
         self._queue, self._fetch, self._size = queue, fetch, size
 
     async def stat(self) -> Stat:

@@ -16,7 +16,7 @@ from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.memory import MemoryFile
 from retrofs.nodes.text import LiveText, SizedText, status_text
-from retrofs.trees.gs32.queue import Cartridge
+from retrofs.trees.gs32.queue import ConsoleQueue
 from retrofs.trees.gs32.store import ConsoleStore
 from retrofs_drivers.disk.latch import StoredLatch
 from retrofs_drivers.errors import BadContent
@@ -42,13 +42,13 @@ _USER = "ctl"  # the holder of a pause that was asked for
 
 def tree(context: Context, desk: SaveDesk, device: str) -> Directory:
     if device == "sim":
-        cartridge, children = _simulated(context)
+        queue, children = _simulated(context)
     else:
         port = context.cleanup.enter_context(Port.open(device))
         shark = GameShark(port, latch=StoredLatch(os.path.realpath(device)))
-        cartridge, children = Cartridge(shark, context.nursery), {}
-    context.cleanup.push_async_callback(cartridge.close)
-    shark, run = cartridge.shark, cartridge.run
+        queue, children = ConsoleQueue(shark, context.nursery), {}
+    context.cleanup.push_async_callback(queue.close)
+    shark, run = queue.shark, queue.run
 
     async def version() -> str:
         return f"{printable(await run(shark.version))}\n"
@@ -60,7 +60,7 @@ def tree(context: Context, desk: SaveDesk, device: str) -> Directory:
         return f"{await run(shark.codes.is_enabled):d}\n"
 
     async def resync() -> None:
-        await run(cartridge.end_burst)
+        await run(queue.end_burst)
         await run(shark.resync)
 
     commands: dict[str, Action] = {
@@ -69,21 +69,21 @@ def tree(context: Context, desk: SaveDesk, device: str) -> Directory:
         "resync": resync,
     }
     for number in shark.cards:
-        store = ConsoleStore(cartridge, number, desk)
+        store = ConsoleStore(queue, number, desk)
         children[store.label] = CardDirectory(store, desk)
         children[store.label + EXPORT_SUFFIX] = export(store, desk, with_deleted=False)
         commands[f"format {store.label}"] = store.format
     switch = {f"{on:d}": partial(run, shark.codes.set_enabled, on) for on in (True, False)}
-    live = _LiveMemory(cartridge)
+    live = _LiveMemory(queue)
     windows = {
         name: MemoryFile(context.nursery, live, region.start, region.size, writable=writable)
         for name, (region, writable) in _REGIONS.items()
     }
     children |= {
-        "status": LiveText(partial(_status, cartridge)),
+        "status": LiveText(partial(_status, queue)),
         "version": LiveText(version),
         "mem": Folder(windows),
-        "codes": _Codes(context, cartridge),
+        "codes": _Codes(context, queue),
         "codes_enabled": Control(one_of(switch), codes_enabled),
         "menu_codes": LiveText(menu_codes),
         "ctl": Control(one_of(commands)),
@@ -91,12 +91,12 @@ def tree(context: Context, desk: SaveDesk, device: str) -> Directory:
     return Folder(children, editable=True)
 
 
-async def _status(cartridge: Cartridge) -> str:
+async def _status(queue: ConsoleQueue) -> str:
     """A busy console is not asked: whoever is using it has just learned its mode."""
-    shark = cartridge.shark
-    while cartridge.busy and shark.mode is Mode.OFFLINE:  # noqa: ASYNC110 (a thread sets these)
+    shark = queue.shark
+    while queue.busy and shark.mode is Mode.OFFLINE:  # noqa: ASYNC110 (a thread sets these)
         await trio.sleep(0.01)
-    mode = shark.mode if cartridge.busy else await cartridge.run(shark.ask_mode)
+    mode = shark.mode if queue.busy else await queue.run(shark.ask_mode)
     details = {"paused": "yes" if shark.frozen else "no"}
     if progress := shark.link.progress:
         details |= progress.describe()
@@ -109,8 +109,8 @@ class _LiveMemory:
     reads_atomically = False
     changes = 0
 
-    def __init__(self, cartridge: Cartridge) -> None:
-        self._shark, self._run = cartridge.shark, cartridge.run
+    def __init__(self, queue: ConsoleQueue) -> None:
+        self._shark, self._run = queue.shark, queue.run
 
     async def check(self, address: int) -> None:
         await self._run(self._shark.memory.read, address, 0)
@@ -137,9 +137,9 @@ class _LiveMemory:
 class _Codes(SizedText):
     writable = True
 
-    def __init__(self, context: Context, cartridge: Cartridge) -> None:
+    def __init__(self, context: Context, queue: ConsoleQueue) -> None:
         super().__init__()
-        self._context, self._table, self._run = context, cartridge.shark.codes, cartridge.run
+        self._context, self._table, self._run = context, queue.shark.codes, queue.run
 
     async def text(self) -> str:
         return format_codes(await self._run(self._table.read))
@@ -175,12 +175,12 @@ class _Codes(SizedText):
         self._table.change(edit)
 
 
-def _simulated(context: Context) -> tuple[Cartridge, dict[str, Node]]:
+def _simulated(context: Context) -> tuple[ConsoleQueue, dict[str, Node]]:
     from retrofs_drivers.gs32.simulator.cartridge import SimulatedGameShark
 
     simulator = SimulatedGameShark()
     shark = GameShark(Port.wired_to(simulator), Timeouts(0.05, 0.05, 0.05, 0))
-    cartridge = Cartridge(shark, context.nursery)
+    queue = ConsoleQueue(shark, context.nursery)
 
     def switch_to(mode: Mode) -> None:
         if mode is Mode.MENU:
@@ -188,20 +188,20 @@ def _simulated(context: Context) -> tuple[Cartridge, dict[str, Node]]:
         elif not simulator.firmware.in_game:
             simulator.start_game()
         simulator.connected = True
-        cartridge.end_burst()
+        queue.end_burst()
         shark.resync()
 
     async def unplug() -> None:
         simulator.connected = False  # at once, even in mid-command
-        await cartridge.run(cartridge.end_burst)
+        await queue.run(queue.end_burst)
 
     async def state() -> str:
         mode = Mode.GAME if simulator.firmware.in_game else Mode.MENU
         return f"{(mode if simulator.connected else Mode.OFFLINE).name.lower()}\n"
 
     actions: dict[str, Action] = {
-        "menu": partial(cartridge.run, switch_to, Mode.MENU),
-        "game": partial(cartridge.run, switch_to, Mode.GAME),
+        "menu": partial(queue.run, switch_to, Mode.MENU),
+        "game": partial(queue.run, switch_to, Mode.GAME),
         "offline": unplug,
     }
-    return cartridge, {"simulator": Control(one_of(actions), state)}
+    return queue, {"simulator": Control(one_of(actions), state)}

@@ -8,7 +8,7 @@ from typing import TypeVar, TypeVarTuple
 
 import trio
 
-from retrofs.nodes.device import Device
+from retrofs.nodes.queue import WorkQueue
 from retrofs_drivers.errors import RetroError
 from retrofs_drivers.gs32.console import Mode
 from retrofs_drivers.gs32.gameshark import GameShark
@@ -21,7 +21,7 @@ _BURST_GAP, _BURST_LIMIT = 3.0, 600.0
 _RESCUE_EVERY, _RESCUE_TRIES = 2.0, 300
 
 
-class Cartridge(Device):
+class ConsoleQueue(WorkQueue):
     def __init__(self, shark: GameShark, nursery: trio.Nursery) -> None:
         super().__init__()
         self.shark, self._nursery = shark, nursery

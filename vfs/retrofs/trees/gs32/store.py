@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 
 from retrofs.card.save_desk import SaveDesk
-from retrofs.trees.gs32.queue import Cartridge
+from retrofs.trees.gs32.queue import ConsoleQueue
 from retrofs_drivers.memcard.editor import card_of
 from retrofs_drivers.memcard.image import Image
 from retrofs_drivers.memcard.save import Entry, Ref, Save
@@ -14,10 +14,10 @@ _LISTING_AGE = 1.0  # seconds for which a lookup may go by the last listing
 class ConsoleStore:
     slow = True
 
-    def __init__(self, cartridge: Cartridge, number: int, desk: SaveDesk) -> None:
+    def __init__(self, queue: ConsoleQueue, number: int, desk: SaveDesk) -> None:
         self.label = f"card{number}"
         self.identity: Hashable = self
-        self._card, self._run, self._desk = cartridge.shark.cards[number], cartridge.on_card, desk
+        self._card, self._run, self._desk = queue.shark.cards[number], queue.on_card, desk
 
     async def is_same(self, other: object) -> bool:
         return other is self

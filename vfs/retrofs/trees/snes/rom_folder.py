@@ -11,7 +11,7 @@ from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document, Generated
 from retrofs.nodes.folder import Computed, Folder
 from retrofs.nodes.view import Unavailable, View
-from retrofs.sources.disk import Disk
+from retrofs.sources.disk import DiskQueue
 from retrofs.sources.mirror import Source
 from retrofs_drivers.disk.atomic import update_file
 from retrofs_drivers.errors import Busy, Corrupt, Forbidden, RetroError
@@ -83,7 +83,7 @@ class RomFolder(Directory):
     def __init__(
         self,
         context: Context,
-        disk: Disk,
+        disk: DiskQueue,
         source: Source,
         load: Callable[[], Awaitable[LoadedRom]],
         sibling: Callable[[str], DiskFile | None],

@@ -9,7 +9,7 @@ T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
 
 
-class Device:
+class WorkQueue:
     def __init__(self, at_once: int = 1) -> None:
         self._queue = trio.CapacityLimiter(at_once)
 

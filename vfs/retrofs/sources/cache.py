@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 T = TypeVar("T")
 
 
-class Recent(Generic[T]):
+class VersionCache(Generic[T]):
     """Safe to use from any thread."""
 
     def __init__(self, size: int) -> None:

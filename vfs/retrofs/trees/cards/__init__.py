@@ -14,7 +14,7 @@ from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
 from retrofs.sources.mirror import Mirror, Shelf, Source
 from retrofs.state.trash import Pool
-from retrofs.trees.cards.images import Images
+from retrofs.trees.cards.images import ImageFiles
 from retrofs.trees.cards.store import ImageStore
 from retrofs_drivers.disk.atomic import create_file, replace_empty_folder
 from retrofs_drivers.errors import BadContent, Corrupt, Forbidden, Missing
@@ -64,7 +64,7 @@ class _CardShelf(Shelf):
 
     def __init__(self, context: Context, desk: SaveDesk) -> None:
         super().__init__(context)
-        self.desk, self._images = desk, Images(context, desk, self.disk)
+        self.desk, self._images = desk, ImageFiles(context, desk, self.disk)
         self.new_folders: set[str] = set()  # made by `mkdir`, and still empty
         context.cleanup.push_async_callback(self.disk.run, self._images.look_after_all)
 

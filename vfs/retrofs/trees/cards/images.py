@@ -11,7 +11,7 @@ import trio
 
 from retrofs.card.save_desk import SaveDesk
 from retrofs.context import Context
-from retrofs.sources.cache import Recent
+from retrofs.sources.cache import VersionCache
 from retrofs.sources.disk import DiskQueue
 from retrofs.sources.removable import insertion
 from retrofs_drivers.disk.files import is_settled, read_whole, version
@@ -24,7 +24,7 @@ _CACHED = 48  # images
 _WATCHED = 64  # images whose new saves we look after
 
 
-class Images:
+class ImageFiles:
     """Reads images, and remembers the last few.
 
     A running emulator writes its own idea of the whole card over ours. So the saves that we
@@ -33,7 +33,7 @@ class Images:
 
     def __init__(self, context: Context, desk: SaveDesk, disk: DiskQueue) -> None:
         self.context, self.desk, self.disk = context, desk, disk
-        self._cache: Recent[Image] = Recent(_CACHED)
+        self._cache: VersionCache[Image] = VersionCache(_CACHED)
         self._stored: OrderedDict[str, dict[Save, Ref]] = OrderedDict()
         self._reported: dict[str, list[str]] = {}
         self._lock = threading.Lock()

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Hashable, Sequence
 
-from retrofs.trees.cards.images import Images
+from retrofs.trees.cards.images import ImageFiles
 from retrofs_drivers.disk.atomic import update_file
 from retrofs_drivers.disk.paths import is_same_file
 from retrofs_drivers.errors import Corrupt, NoCard
@@ -18,7 +18,9 @@ class ImageStore:
 
     slow = False
 
-    def __init__(self, images: Images, path: str, label: str, info: os.stat_result | None) -> None:
+    def __init__(
+        self, images: ImageFiles, path: str, label: str, info: os.stat_result | None
+    ) -> None:
         self.label = label
         self.identity: Hashable = path
         self._images, self._path = images, path

@@ -10,7 +10,7 @@ from retrofs.context import Context
 from retrofs.nodes.directory import Directory
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Folder
-from retrofs.sources.cache import Recent
+from retrofs.sources.cache import VersionCache
 from retrofs.sources.mirror import Mirror, Shelf, Source
 from retrofs.sources.removable import insertion
 from retrofs.trees.snes.rom_folder import LoadedRom, RomFolder
@@ -31,7 +31,7 @@ def tree(context: Context, paths: Sequence[str]) -> Directory:
 class _RomShelf(Shelf):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._cache: Recent[LoadedRom] = Recent(_CACHED)
+        self._cache: VersionCache[LoadedRom] = VersionCache(_CACHED)
         self._dumps: set[str] = set()
 
     def verdict(self, source: Source) -> bool | None:

@@ -1,6 +1,6 @@
 """The files and folders given on the command line, shown as they are at each request.
 
-A `Shelf` says which files belong and what stands for each. Hidden files, devices, FIFOs, and
+A `FileKind` says which files belong and what stands for each. Hidden files, devices, FIFOs, and
 links that loop or lead into the mount are left out.
 """
 
@@ -41,7 +41,7 @@ class Source(NamedTuple):
         return self.info is not None and stat.S_ISDIR(self.info.st_mode)
 
 
-class Shelf(ABC):
+class FileKind(ABC):
     companion = ""  # the suffix of a second folder that each file gets
 
     def __init__(self, context: Context) -> None:
@@ -49,10 +49,10 @@ class Shelf(ABC):
         self.disk = DiskQueue()
         self.mount_points = MountPoints()
         self._reported: dict[str, str] = {}
-        self._verdicts: dict[str, tuple[int, bool]] = {}
+        self._answers: dict[str, tuple[int, bool]] = {}
 
     @abstractmethod
-    def judge(self, source: Source, shown_before: bool) -> bool:
+    def belongs(self, source: Source, shown_before: bool) -> bool:
         """Whether the file belongs here. Blocks. Raises OSError or Busy if it cannot be read."""
 
     @abstractmethod
@@ -68,27 +68,27 @@ class Shelf(ABC):
     @abstractmethod
     def node(self, source: Source, suffix: str) -> Directory: ...
 
-    def verdict(self, source: Source) -> bool | None:
-        """What `judge` said of this very version of the file, if it was asked."""
+    def cached_answer(self, source: Source) -> bool | None:
+        """What `belongs` said of this very version of the file, if it was asked."""
         if source.info is None:
             return None
-        stamp, verdict = self._verdicts.get(source.listed_at, (None, False))
-        return verdict if stamp == _stamp(source) else None
+        stamp, answer = self._answers.get(source.listed_at, (None, False))
+        return answer if stamp == _stamp(source) else None
 
     def admits(self, source: Source) -> bool:
         """Blocks. An I/O error says nothing about what a file is, so it is not remembered."""
-        if (verdict := self.verdict(source)) is not None:
-            return verdict
-        shown_before = self._verdicts.get(source.listed_at, (0, False))[1]
+        if (answer := self.cached_answer(source)) is not None:
+            return answer
+        shown_before = self._answers.get(source.listed_at, (0, False))[1]
         stamp = _stamp(source) if source.info and is_settled(source.info) else 0
         try:
-            verdict = self.judge(source, shown_before)
+            answer = self.belongs(source, shown_before)
         except (OSError, Busy, NoCard) as error:
             if listed := shown_before or source.named or self.might_belong(source):
                 self.report(source, str(error))
             return listed
-        self._verdicts[source.listed_at] = stamp, verdict
-        return verdict
+        self._answers[source.listed_at] = stamp, answer
+        return answer
 
 
 def _stamp(source: Source) -> int:
@@ -100,18 +100,18 @@ class Mirror(Directory):
 
     def __init__(
         self,
-        shelf: Shelf,
+        kind: FileKind,
         folders: Sequence[str],
         files: Mapping[str, Sequence[str]] | None = None,
         fixed: Mapping[str, Node] | None = None,
         above: tuple[str, ...] = (),
     ) -> None:
-        self._shelf, self._folders, self._above = shelf, folders, above
+        self._kind, self._folders, self._above = kind, folders, above
         self._files, self._fixed = files or {}, fixed or {}
 
     @classmethod
-    def of(cls, shelf: Shelf, paths: Sequence[str], fixed: Mapping[str, Node]) -> Self:
-        """Files named here are judged at once, so that a mistake is reported at once."""
+    def of(cls, kind: FileKind, paths: Sequence[str], fixed: Mapping[str, Node]) -> Self:
+        """Files named here are examined at once, so that a mistake is reported at once."""
         folders = []
         files: dict[str, list[str]] = defaultdict(list)
         for path in paths:
@@ -120,31 +120,31 @@ class Mirror(Directory):
                 folders.append(os.path.realpath(path))
             elif (listed_at := os.path.join(os.path.realpath(parent), name)) not in files[name]:
                 files[name].append(listed_at)
-        mirror = cls(shelf, list(dict.fromkeys(folders)), dict(files), fixed)
+        mirror = cls(kind, list(dict.fromkeys(folders)), dict(files), fixed)
         for name in files:
             mirror._sources(name)
         for folder in folders:
-            shelf.mount_points.remember(folder)
+            kind.mount_points.remember(folder)
         return mirror
 
     async def entries(self) -> Mapping[str, bool]:
-        return await self._shelf.disk.run(self._scan)
+        return await self._kind.disk.run(self._scan)
 
     async def lookup(self, name: str) -> Node:
         if name in self._fixed:
             return self._fixed[name]
         if source := await self._find(name):
             if not source.is_folder:
-                return self._shelf.node(source, "")
+                return self._kind.node(source, "")
             parent = os.path.dirname(source.listed_at)
-            return type(self)(self._shelf, [source.path], above=(*self._above, parent))
-        suffix = self._shelf.companion
+            return type(self)(self._kind, [source.path], above=(*self._above, parent))
+        suffix = self._kind.companion
         if suffix and name.endswith(suffix):
             source = await self._find(name.removesuffix(suffix))
             if source and not source.is_folder:
-                return self._shelf.node(source, suffix)
+                return self._kind.node(source, suffix)
         for folder in self._folders:
-            await self._shelf.disk.run(self._shelf.mount_points.check, folder)
+            await self._kind.disk.run(self._kind.mount_points.check, folder)
         raise no_such(name)
 
     async def _find(self, name: str) -> Source | None:
@@ -157,7 +157,7 @@ class Mirror(Directory):
 
     async def _sources_soon(self, name: str) -> list[Source]:
         """A thread costs more than the rest of a request, so a plain file on a local disk that
-        we have judged before is answered with one `lstat` from here.
+        we have examined before is answered with one `lstat` from here.
         """
         sources = []
         for path, named in self._places(name):
@@ -169,19 +169,19 @@ class Mirror(Directory):
                 if named or error.errno not in _NOT_THERE:
                     break
                 continue
-            verdict = self._is_new_folder(source) or self._shelf.verdict(source)
-            if verdict is None:
+            answer = self._is_new_folder(source) or self._kind.cached_answer(source)
+            if answer is None:
                 break
-            sources += [source] * verdict
+            sources += [source] * answer
         else:
             return sources
-        return await self._shelf.disk.run(self._sources, name)
+        return await self._kind.disk.run(self._sources, name)
 
     def _sources(self, name: str) -> list[Source]:
         sources = []
         for listed_at, named in self._places(name):
             try:
-                path = resolve_outside(listed_at, self._shelf.context.mountpoint)
+                path = resolve_outside(listed_at, self._kind.context.mountpoint)
                 source = Source(path, listed_at, os.stat(path), named)
             except OSError as error:
                 dangling = error.errno == errno.ENOENT and os.path.islink(listed_at)
@@ -189,7 +189,7 @@ class Mirror(Directory):
                     continue
                 source = Source(listed_at, listed_at, None, named)
             is_file = source.info is None or stat.S_ISREG(source.info.st_mode)
-            if self._shelf.admits(source) if is_file else self._is_new_folder(source):
+            if self._kind.admits(source) if is_file else self._is_new_folder(source):
                 sources.append(source)
         return sources
 
@@ -212,10 +212,10 @@ class Mirror(Directory):
         names = set(self._files)
         for folder in self._folders:
             if is_mount_point(folder):
-                self._shelf.mount_points.remember(folder)
+                self._kind.mount_points.remember(folder)
             try:
                 names.update(os.listdir(folder))
-                self._shelf.mount_points.check(folder)
+                self._kind.mount_points.check(folder)
             except FileNotFoundError:
                 raise NoCard(f"the folder {folder} is gone") from None
         entries = dict.fromkeys(self._fixed, False)
@@ -224,5 +224,5 @@ class Mirror(Directory):
                 shown = name if number == 1 else f"{name} ({number})"
                 entries[shown] = True
                 if not source.is_folder:
-                    entries[shown + self._shelf.companion] = True
+                    entries[shown + self._kind.companion] = True
         return entries

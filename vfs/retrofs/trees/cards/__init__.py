@@ -12,7 +12,7 @@ from retrofs.context import Context
 from retrofs.nodes.control import Action, Control
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
-from retrofs.sources.mirror import Mirror, Shelf, Source
+from retrofs.sources.mirror import FileKind, Mirror, Source
 from retrofs.state.trash import Pool
 from retrofs.trees.cards.images import ImageFiles
 from retrofs.trees.cards.store import ImageStore
@@ -55,11 +55,11 @@ def tree(context: Context, desk: SaveDesk, paths: Sequence[str]) -> Directory:
             raise BadContent("this takes format FILE")
         return lambda: format_card(name.strip())
 
-    top = _CardFolder.of(_CardShelf(context, desk), paths, {"ctl": Control(parse)})
+    top = _CardFolder.of(_CardImages(context, desk), paths, {"ctl": Control(parse)})
     return top
 
 
-class _CardShelf(Shelf):
+class _CardImages(FileKind):
     companion = EXPORT_SUFFIX
 
     def __init__(self, context: Context, desk: SaveDesk) -> None:
@@ -68,7 +68,7 @@ class _CardShelf(Shelf):
         self.new_folders: set[str] = set()  # made by `mkdir`, and still empty
         context.cleanup.push_async_callback(self.disk.run, self._images.look_after_all)
 
-    def judge(self, source: Source, shown_before: bool) -> bool:
+    def belongs(self, source: Source, shown_before: bool) -> bool:
         """A card that cannot be read stays listed, so that `rsync --delete` keeps its backup."""
         expected = source.named or shown_before or _extension(source.name) in _EXTENSIONS
         if source.info and not source.info.st_size:  # an emulator may be about to write it
@@ -126,7 +126,7 @@ class _CardFolder(Mirror):
     tell which is meant, the first file that is put into it does.
     """
 
-    _shelf: _CardShelf
+    _kind: _CardImages
     scratch_limit = limits.CARD_FILE
 
     def is_scratch(self, name: str) -> bool:
@@ -135,27 +135,27 @@ class _CardFolder(Mirror):
     async def document(self, name: str) -> Document:
         if not self._is_new:
             raise Forbidden("this is a folder of cards; a save belongs inside one of them")
-        return _FirstFile(self._shelf, self._folders[0], name)
+        return _FirstFile(self._kind, self._folders[0], name)
 
     async def make_directory(self, name: str) -> None:
         if not self._folders:
             raise Forbidden("only files were mounted here; mount a folder to add to it")
         if name.startswith(".") or name.endswith(EXPORT_SUFFIX):
             raise Forbidden(f"a card's name cannot start with a dot or end in {EXPORT_SUFFIX}")
-        await self._shelf.disk.run(self._shelf.make, os.path.join(self._folders[0], name))
-        self._shelf.new_folders.discard(self._folders[0])
+        await self._kind.disk.run(self._kind.make, os.path.join(self._folders[0], name))
+        self._kind.new_folders.discard(self._folders[0])
 
     @property
     def _is_new(self) -> bool:
-        return not self._shelf.new_folders.isdisjoint(self._folders)
+        return not self._kind.new_folders.isdisjoint(self._folders)
 
 
 class _FirstFile(Document):
     writable = True
     limit = limits.CARD_FILE
 
-    def __init__(self, shelf: _CardShelf, folder: str, name: str) -> None:
-        self._shelf, self._folder, self._name = shelf, folder, name
+    def __init__(self, kind: _CardImages, folder: str, name: str) -> None:
+        self._kind, self._folder, self._name = kind, folder, name
 
     async def load(self) -> bytes:
         raise no_such(self._name)
@@ -163,8 +163,8 @@ class _FirstFile(Document):
     async def store(self, data: bytes) -> None:
         if not is_single_save(data, ref_of(self._name).name):
             raise Forbidden("only a save turns a new folder into a card")
-        self._shelf.desk.saves_in(self._name, data)  # what no card would take changes nothing
-        card = await self._shelf.turn_into_card(self._folder)
+        self._kind.desk.saves_in(self._name, data)  # what no card would take changes nothing
+        card = await self._kind.turn_into_card(self._folder)
         await (await card.document(self._name)).store(data)
 
     def pool_for_original(self, data: bytes) -> Pool | None:

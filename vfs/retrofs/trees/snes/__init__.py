@@ -11,7 +11,7 @@ from retrofs.nodes.directory import Directory
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Folder
 from retrofs.sources.cache import VersionCache
-from retrofs.sources.mirror import Mirror, Shelf, Source
+from retrofs.sources.mirror import FileKind, Mirror, Source
 from retrofs.sources.removable import insertion
 from retrofs.trees.snes.rom_folder import LoadedRom, RomFolder
 from retrofs_drivers.disk.files import Version, read_whole, version
@@ -25,20 +25,20 @@ _CACHED = 64  # ROMs, as lists of extents
 
 
 def tree(context: Context, paths: Sequence[str]) -> Directory:
-    return Mirror.of(_RomShelf(context), paths, {})
+    return Mirror.of(_Roms(context), paths, {})
 
 
-class _RomShelf(Shelf):
+class _Roms(FileKind):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._cache: VersionCache[LoadedRom] = VersionCache(_CACHED)
         self._dumps: set[str] = set()
 
-    def verdict(self, source: Source) -> bool | None:
+    def cached_answer(self, source: Source) -> bool | None:
         """Whether a file starts a set depends on its siblings too."""
-        return None if names.series(source.name) else super().verdict(source)
+        return None if names.series(source.name) else super().cached_answer(source)
 
-    def judge(self, source: Source, shown_before: bool) -> bool:
+    def belongs(self, source: Source, shown_before: bool) -> bool:
         if source.info is None:
             return False
         try:

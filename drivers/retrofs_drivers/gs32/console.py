@@ -46,7 +46,7 @@ class Console:
         self.mode = Mode.OFFLINE  # as last seen
         self.frozen = False  # in a game, and waiting at the prompt
         self.repair: Callable[[], object] | None = None  # redoes what draining would spoil
-        self._holders: set[Hashable] = set()
+        self._requesters: set[Hashable] = set()
         self._out_of_step = False
 
     def ask_mode(self) -> Mode:
@@ -69,22 +69,22 @@ class Console:
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Keep the game frozen for the block. Nests."""
-        holder = object()
+        requester = object()
         try:
-            self.pause(holder)
+            self.pause(requester)
             yield
         finally:
-            self.resume(holder)
+            self.resume(requester)
 
-    def pause(self, holder: Hashable) -> None:
-        """Freeze the game until every holder has called `resume`, or the link fails."""
+    def pause(self, requester: Hashable) -> None:
+        """Freeze the game until every requester has called `resume`, or the link fails."""
         self._transact(self._freeze)
-        self._holders.add(holder)
+        self._requesters.add(requester)
 
-    def resume(self, holder: Hashable | None = None) -> None:
-        """With no holder, on behalf of them all."""
-        self._holders = set() if holder is None else self._holders - {holder}
-        if self.frozen and not self._holders:
+    def resume(self, requester: Hashable | None = None) -> None:
+        """With no requester, on behalf of them all."""
+        self._requesters = set() if requester is None else self._requesters - {requester}
+        if self.frozen and not self._requesters:
             self._transact(lambda: self._exit() if self.frozen else None)
 
     def in_game(self, command: Callable[[], T]) -> T:
@@ -137,7 +137,7 @@ class Console:
 
     def resync(self) -> None:
         """Get back in step from any state, also one that another process left behind."""
-        self._holders.clear()
+        self._requesters.clear()
         self.frozen = False
         if self.link.latch.is_set():
             self.link.confirm_power_cycle()
@@ -168,7 +168,7 @@ class Console:
 
     def _give_up(self, *, try_to_free: bool) -> None:
         self._out_of_step, self.frozen, self.mode = True, False, Mode.OFFLINE
-        self._holders.clear()
+        self._requesters.clear()
         if try_to_free:
             self.free_if_stranded()
 

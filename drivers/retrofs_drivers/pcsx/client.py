@@ -67,16 +67,16 @@ class Pcsx:
         async with self._turn:
             return await memory.read(self._session, self._execution, address, size)
 
-    async def write(self, address: int, data: bytes, holder: Hashable = None) -> None:
-        """With a `holder`, the emulator stays paused for further writes until `let_go`."""
+    async def write(self, address: int, data: bytes, requester: Hashable = None) -> None:
+        """With a `requester`, the emulator stays paused for further writes until `let_go`."""
         async with self._stopping():
-            if holder is not None:
-                await self._execution.hold(holder)
+            if requester is not None:
+                await self._execution.hold(requester)
             await memory.write(self._session, self._execution, address, data)
 
-    async def let_go(self, holder: Hashable = None) -> None:
+    async def let_go(self, requester: Hashable = None) -> None:
         async with self._turn:
-            await self._execution.release(holder)
+            await self._execution.release(requester)
 
     async def disassemble(self, address: int, count: int) -> str:
         if address % 4:

@@ -40,8 +40,8 @@ class Execution:
         self.owes_resume = False  # we paused it for ourselves, and no breakpoint has hit since
         self.stopped_on_request = False
         self.trace_unfinished = False  # a plain resume would run out its count, and pause again
-        self._holders: set[Hashable] = set()
-        self._let_down: set[Hashable] = set()  # holders whose emulator went away
+        self._requesters: set[Hashable] = set()
+        self._cut_off: set[Hashable] = set()  # requesters whose emulator went away
         self._breaks = 0
         self._stops_on: object = None  # the connection on which it was seen to stop
 
@@ -54,8 +54,8 @@ class Execution:
         self.owes_resume = False
 
     def note_loss(self) -> None:
-        self._let_down |= self._holders
-        self._holders.clear()
+        self._cut_off |= self._requesters
+        self._requesters.clear()
 
     async def state(self) -> State:
         reply = await self._session.ask_afresh(Command.STATUS)
@@ -86,36 +86,36 @@ class Execution:
         self.trace_unfinished = False
         raise Unsupported(NEEDS_INTERPRETER)
 
-    async def hold(self, holder: Hashable) -> None:
+    async def hold(self, requester: Hashable) -> None:
         """Keep the emulator paused until `release`. Raises Offline if it was lost meanwhile."""
-        if holder in self._let_down:
+        if requester in self._cut_off:
             raise Offline("the emulator went away in the middle of this")
-        if not self._holders:
+        if not self._requesters:
             breaks = self._breaks
             if await self.state() is not State.PAUSED:
                 self.owes_resume = self._breaks == breaks
                 await self._session.ask(Command.PAUSE)
-        self._holders.add(holder)
+        self._requesters.add(requester)
 
-    async def release(self, holder: Hashable = None) -> None:
-        """Once the last holder has gone, put the emulator back as it was."""
-        self._holders.discard(holder)
-        self._let_down.discard(holder)
-        if self.owes_resume and not self._holders:
+    async def release(self, requester: Hashable = None) -> None:
+        """Once the last requester has gone, put the emulator back as it was."""
+        self._requesters.discard(requester)
+        self._cut_off.discard(requester)
+        if self.owes_resume and not self._requesters:
             await self._session.ask(Command.RESUME)
             self.owes_resume = False
 
     @asynccontextmanager
     async def paused(self) -> AsyncIterator[None]:
-        holder = object()
+        requester = object()
         try:
-            await self.hold(holder)
+            await self.hold(requester)
             yield
         except BaseException:
             with trio.CancelScope(shield=True), suppress(RetroError):
-                await self.release(holder)
+                await self.release(requester)
             raise
-        await self.release(holder)
+        await self.release(requester)
 
     async def pause(self) -> None:
         await self._session.ask_afresh(Command.PAUSE)
@@ -131,6 +131,6 @@ class Execution:
     async def run(self, command: Command, argument: str = "") -> None:
         """Send a command that sets the emulator going, which must not be sent twice."""
         await self.state()
-        self._holders.clear()
+        self._requesters.clear()
         self.owes_resume = self.stopped_on_request = False
         await self._session.ask(command, argument)

@@ -21,7 +21,7 @@ _AT_ONCE = 0.05  # and so is a smaller read that follows on within this many sec
 
 
 class Memory(Protocol):
-    """A read or write may freeze the machine on behalf of `holder`, until that lets go."""
+    """A read or write may freeze the machine on behalf of `requester`, until that lets go."""
 
     # A read of any length is one moment and one round trip, so a dump is fetched in one go.
     reads_atomically: bool
@@ -33,9 +33,9 @@ class Memory(Protocol):
     async def check(self, address: int) -> None:
         """Raise whatever a read from there would raise now."""
 
-    async def read(self, holder: Hashable, address: int, size: int) -> bytes: ...
-    async def write(self, holder: Hashable, address: int, data: bytes) -> None: ...
-    async def let_go(self, holder: Hashable) -> None: ...
+    async def read(self, requester: Hashable, address: int, size: int) -> bytes: ...
+    async def write(self, requester: Hashable, address: int, data: bytes) -> None: ...
+    async def let_go(self, requester: Hashable) -> None: ...
 
 
 class MemoryFile(File):

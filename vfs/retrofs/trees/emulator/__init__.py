@@ -97,14 +97,14 @@ class _LiveMemory:
     async def check(self, address: int) -> None:
         await self._pcsx.state()
 
-    async def read(self, holder: Hashable, address: int, size: int) -> bytes:
+    async def read(self, requester: Hashable, address: int, size: int) -> bytes:
         return await self._pcsx.read(address, size)
 
-    async def write(self, holder: Hashable, address: int, data: bytes) -> None:
-        await self._pcsx.write(address, data, holder)
+    async def write(self, requester: Hashable, address: int, data: bytes) -> None:
+        await self._pcsx.write(address, data, requester)
 
-    async def let_go(self, holder: Hashable) -> None:
-        await self._pcsx.let_go(holder)
+    async def let_go(self, requester: Hashable) -> None:
+        await self._pcsx.let_go(requester)
 
 
 class _Editable(SizedText):

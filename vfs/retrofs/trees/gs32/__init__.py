@@ -37,7 +37,7 @@ _REGIONS = {  # and whether any of it may be written
     "cartridge.bin": (memory.CARTRIDGE, False),
     "bios.bin": (memory.BIOS, False),
 }
-_USER = "ctl"  # the holder of a pause that was asked for
+_USER = "ctl"  # the requester of a pause that was asked for
 
 
 def tree(context: Context, desk: SaveDesk, device: str) -> Directory:
@@ -115,23 +115,23 @@ class _LiveMemory:
     async def check(self, address: int) -> None:
         await self._run(self._shark.memory.read, address, 0)
 
-    async def read(self, holder: Hashable, address: int, size: int) -> bytes:
+    async def read(self, requester: Hashable, address: int, size: int) -> bytes:
         def read() -> bytes:
-            self._shark.pause(holder)
+            self._shark.pause(requester)
             return self._shark.memory.read(address, size)
 
         return await self._run(read)
 
-    async def write(self, holder: Hashable, address: int, data: bytes) -> None:
+    async def write(self, requester: Hashable, address: int, data: bytes) -> None:
         def write() -> None:
-            self._shark.pause(holder)
+            self._shark.pause(requester)
             self._shark.memory.write(address, data)
 
         check_writable(address, len(data))
         await self._run(write)
 
-    async def let_go(self, holder: Hashable) -> None:
-        await self._run(self._shark.resume, holder)
+    async def let_go(self, requester: Hashable) -> None:
+        await self._run(self._shark.resume, requester)
 
 
 class _Codes(SizedText):

@@ -1,10 +1,10 @@
 """Everything that a GameShark offers, in one object."""
 
-from retrofs_drivers.gs32.card import ConsoleCard
 from retrofs_drivers.gs32.codetable import CodeTable
 from retrofs_drivers.gs32.console import Console
 from retrofs_drivers.gs32.link import Latch, Timeouts
 from retrofs_drivers.gs32.memory import Memory
+from retrofs_drivers.gs32.saves import ConsoleCard
 from retrofs_drivers.parport import Port
 
 

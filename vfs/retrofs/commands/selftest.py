@@ -11,9 +11,9 @@ from retrofs_drivers.disk.latch import StoredLatch
 from retrofs_drivers.doctor.copier import GameDoctor
 from retrofs_drivers.doctor.simulator import SimulatedDoctor
 from retrofs_drivers.errors import NoCard, RetroError
-from retrofs_drivers.gs32.card import ConsoleCard
 from retrofs_drivers.gs32.console import Mode
 from retrofs_drivers.gs32.gameshark import GameShark
+from retrofs_drivers.gs32.saves import ConsoleCard
 from retrofs_drivers.gs32.simulator.cartridge import SimulatedGameShark
 from retrofs_drivers.parport import S3, S7, Port
 from retrofs_drivers.psx.memory import BIOS, KERNEL, SCRATCHPAD

@@ -25,6 +25,8 @@ class Pcsx:
     `on_event` gets the PC of each breakpoint that is hit, and the error when the emulator goes.
     """
 
+    reads_atomically = True
+
     def __init__(
         self,
         nursery: trio.Nursery,
@@ -67,12 +69,17 @@ class Pcsx:
         async with self._turn:
             return await memory.read(self._session, self._execution, address, size)
 
-    async def write(self, address: int, data: bytes, requester: Hashable = None) -> None:
-        """With a `requester`, the emulator stays paused for further writes until `let_go`."""
+    async def write(self, address: int, data: bytes) -> None:
         async with self._stopping():
-            if requester is not None:
-                await self._execution.hold(requester)
             await memory.write(self._session, self._execution, address, data)
+
+    async def check(self, address: int) -> None:
+        await self.state()
+
+    async def hold(self, requester: Hashable) -> None:
+        """Keep the emulator paused for several writes, until `let_go`."""
+        async with self._stopping():
+            await self._execution.hold(requester)
 
     async def let_go(self, requester: Hashable = None) -> None:
         async with self._turn:

@@ -6,44 +6,67 @@ going quiet ends the moment, so nothing is stale and the game is not left frozen
 
 import math
 import time
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Hashable, Mapping
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
 from typing import Protocol
 
 import trio
 
 from retrofs.nodes.base import Access, File, Handle, Stat
+from retrofs.nodes.folder import Folder
 from retrofs_drivers.errors import RetroError, TooLarge
+from retrofs_drivers.psx import memory as psx
+from retrofs_drivers.ram.regions import Region
 
 _LINGER = 0.5  # seconds of quiet that end a moment
 _SECTOR = 512  # dd's default; a first read of whole sectors is taken for the start of a dump
 _AT_ONCE = 0.05  # and so is a smaller read that follows on within this many seconds
+_REGIONS = {
+    "ram.bin": psx.RAM,
+    "kernel.bin": psx.KERNEL,
+    "game.bin": psx.GAME,
+    "scratchpad.bin": psx.SCRATCHPAD,
+    "cartridge.bin": psx.CARTRIDGE,
+    "bios.bin": psx.BIOS,
+}
 
 
 class Memory(Protocol):
-    """A read or write may freeze the machine on behalf of `requester`, until that lets go."""
+    """What a device must offer to get a `mem/` folder."""
 
-    # A read of any length is one moment and one round trip, so a dump is fetched in one go.
-    reads_atomically: bool
-
-    @property
-    def changes(self) -> int:
-        """Counts what we did to the machine that makes a fetched dump out of date."""
+    reads_atomically: bool  # a read of any length is one moment, so a dump is fetched in one go
+    changes: int  # counts what we did to the machine that makes a fetched dump out of date
 
     async def check(self, address: int) -> None:
         """Raise whatever a read from there would raise now."""
 
-    async def read(self, requester: Hashable, address: int, size: int) -> bytes: ...
-    async def write(self, requester: Hashable, address: int, data: bytes) -> None: ...
+    async def hold(self, requester: Hashable) -> None:
+        """Freeze the machine until every requester has let go."""
+
     async def let_go(self, requester: Hashable) -> None: ...
+    async def read(self, address: int, size: int) -> bytes: ...
+    async def write(self, address: int, data: bytes) -> None: ...
 
 
-class MemoryFile(File):
-    def __init__(
-        self, nursery: trio.Nursery, memory: Memory, start: int, size: int, *, writable: bool
-    ) -> None:
-        self.nursery, self.memory, self.start, self.size = nursery, memory, start, size
-        self.writable = writable
+def memory_folder(nursery: trio.Nursery, memory: Memory, regions: Mapping[Region, bool]) -> Folder:
+    """A file for each of the regions, which are given with whether they may be written."""
+    return Folder(
+        {
+            name: _MemoryFile(nursery, memory, region.start, region.size, regions[region])
+            for name, region in _REGIONS.items()
+            if region in regions
+        }
+    )
+
+
+@dataclass
+class _MemoryFile(File):
+    nursery: trio.Nursery
+    memory: Memory
+    start: int
+    size: int
+    writable: bool = False
 
     async def stat(self) -> Stat:
         return Stat(self.size, time.time_ns(), self.writable)
@@ -55,7 +78,7 @@ class MemoryFile(File):
 
 
 class _Window(Handle):
-    def __init__(self, file: MemoryFile) -> None:
+    def __init__(self, file: _MemoryFile) -> None:
         self._file, self._memory = file, file.memory
         self._end, self._ended_at = -1, -math.inf  # of the last transfer
         self._ahead, self._ahead_changes = memoryview(b""), 0  # fetched, from `_end` on
@@ -68,18 +91,16 @@ class _Window(Handle):
         if self._memory.reads_atomically:
             data = await self._read_ahead(offset, size)
         else:
-            await self._let_go_if_back_at(offset)
-            with self._holding():
-                data = await self._memory.read(self, self._file.start + offset, size)
+            async with self._frozen_for(offset):
+                data = await self._memory.read(self._file.start + offset, size)
         self._end, self._ended_at = offset + size, time.monotonic()
         return data
 
     async def write(self, offset: int, data: bytes) -> None:
         if offset + len(data) > self._file.size:
             raise TooLarge(f"this region ends at offset {self._file.size:#x}")
-        await self._let_go_if_back_at(offset)
-        with self._holding():
-            await self._memory.write(self, self._file.start + offset, data)
+        async with self._frozen_for(offset):
+            await self._memory.write(self._file.start + offset, data)
         self._end, self._ahead = offset + len(data), memoryview(b"")
 
     async def flush(self) -> None:
@@ -98,23 +119,23 @@ class _Window(Handle):
             dumping = size % _SECTOR == 0 or quiet < _AT_ONCE
             wanted = self._file.size - offset if dumping else size
             changes = self._memory.changes
-            fetched = await self._memory.read(self, self._file.start + offset, wanted)
+            fetched = await self._memory.read(self._file.start + offset, wanted)
             self._ahead, self._ahead_changes = memoryview(fetched), changes
         data, self._ahead = self._ahead[:size], self._ahead[size:]
         return bytes(data)
 
-    async def _let_go_if_back_at(self, offset: int) -> None:
+    @asynccontextmanager
+    async def _frozen_for(self, offset: int) -> AsyncIterator[None]:
+        """Freeze the machine for a transfer, and leave it so in case the next one follows on."""
         if offset < self._end:
             await self.flush()
-
-    @contextmanager
-    def _holding(self) -> Iterator[None]:
         if not self._timer:
             self._timer = trio.CancelScope()
             self._file.nursery.start_soon(self._expire, self._timer)
         timer = self._timer
         timer.deadline = math.inf
         try:
+            await self._memory.hold(self)
             yield
         finally:
             timer.deadline = trio.current_time() + _LINGER

@@ -1,0 +1,1 @@
+"""A running machine as files, whether it is a console or an emulator."""

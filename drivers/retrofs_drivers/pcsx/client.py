@@ -19,6 +19,12 @@ from retrofs_drivers.text import printable
 MAX_STEPS = 100_000_000
 
 
+def check_steps(count: int) -> int:
+    if not 1 <= count <= MAX_STEPS:
+        raise BadContent(f"a step is 1 to {MAX_STEPS} instructions")
+    return count
+
+
 class Pcsx:
     """Tasks may share it. It connects when it must, and raises Offline when it cannot.
 
@@ -126,8 +132,7 @@ class Pcsx:
 
     async def step(self, count: int = 1) -> None:
         """Return when the instructions have run, or a breakpoint or `pause` got in between."""
-        if not 1 <= count <= MAX_STEPS:
-            raise BadContent(f"a step is 1 to {MAX_STEPS} instructions")
+        check_steps(count)
         async with self._stopping():
             await self._execution.run(Command.TRACE, str(count))
             self._execution.stopped_on_request = True

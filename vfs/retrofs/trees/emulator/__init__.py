@@ -17,9 +17,9 @@ from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.stream import Stream
 from retrofs.nodes.text import LiveText, SizedText, status_text
-from retrofs_drivers.errors import BadContent, Offline
+from retrofs_drivers.errors import Offline
 from retrofs_drivers.pcsx.breakpoints import format_breakpoints, parse_breakpoints
-from retrofs_drivers.pcsx.client import MAX_STEPS, Pcsx
+from retrofs_drivers.pcsx.client import Pcsx, check_steps
 from retrofs_drivers.pcsx.execution import State
 from retrofs_drivers.pcsx.registers import FILES, format_registers, parse_registers
 from retrofs_drivers.psx import memory
@@ -67,9 +67,7 @@ def tree(context: Context, host: str, port: int) -> Directory:
 
 def _command(pcsx: Pcsx, line: str) -> Action:
     if match := re.fullmatch(r"step(?:\s+([0-9]{1,12}))?", line, re.IGNORECASE):
-        if not 1 <= (count := int(match[1] or 1)) <= MAX_STEPS:
-            raise BadContent(f"a step is 1 to {MAX_STEPS} instructions")
-        return partial(pcsx.step, count)
+        return partial(pcsx.step, check_steps(int(match[1] or 1)))
     actions: dict[str, Action] = {
         "pause": pcsx.pause,
         "resume": pcsx.resume,

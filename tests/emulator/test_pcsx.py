@@ -8,10 +8,12 @@ import socket
 import struct
 import subprocess
 import time
+from unittest.mock import Mock
 
 import pytest
 import trio
 
+from retrofs.machine.breakpoints import Breakpoints
 from retrofs_drivers.pcsx.client import Pcsx
 from tests.support.docs import run_examples
 from tests.support.emulator import ADDRESS, COUNTER, FAR_COUNTER, LOOP, NoNamespace, emulator
@@ -140,6 +142,21 @@ def test_the_list_of_breakpoints(m, mount):
     expected = text.replace("read2 80100008\n", "") + "read2 80100100\n"
     assert mount("--pcsx", ADDRESS[1]).sh("cat pcsx/breakpoints") == expected
     assert m.sh("cat pcsx/breakpoints") == expected  # though the other mount took its place
+
+
+def test_changes_to_the_breakpoints_at_once_all_land(pcsxr):
+    async def main():
+        async with trio.open_nursery() as background:
+            client = Pcsx(background)
+            file = Breakpoints(Mock(), client)
+            async with trio.open_nursery() as appends:
+                for number in range(4):
+                    appends.start_soon(file.append, b"read1 8010000%d" % number)
+            text = await file.text()
+            await client.aclose()
+        return text
+
+    assert sorted(trio.run(main).splitlines()) == [f"read1 8010000{n}" for n in range(4)]
 
 
 def test_stepping_and_disassembly(m):

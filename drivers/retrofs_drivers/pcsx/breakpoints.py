@@ -99,12 +99,11 @@ class BreakpointTable:
         self._known, self._known_on = listed, connection
         return dict(listed)
 
-    async def write(self, wanted: Sequence[Breakpoint]) -> None:
-        """Apply the difference, all of it or none. Raises NoRoom and BadContent."""
+    async def replace(self, before: list[Breakpoint], wanted: Sequence[Breakpoint]) -> None:
+        """Go from the list just read to another, wholly or not at all. Raises NoRoom and BadContent."""
         wanted = list(dict.fromkeys(point.checked() for point in wanted))
         if len(wanted) > MAX_BREAKPOINTS:
             raise NoRoom(f"that makes {len(wanted)} breakpoints; {MAX_BREAKPOINTS} is the limit")
-        before = list((await self.read()).values())
         try:
             await self._change_to(wanted)
         except Refused:

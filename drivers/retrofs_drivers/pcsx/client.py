@@ -1,6 +1,6 @@
 """A running PCSX, for trio."""
 
-from collections.abc import AsyncIterator, Callable, Hashable, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Hashable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 
 import trio
@@ -17,6 +17,8 @@ from retrofs_drivers.psx.memory import RAM, in_bios, in_ram
 from retrofs_drivers.text import printable
 
 MAX_STEPS = 100_000_000
+
+Edit = Callable[[list[Breakpoint]], Awaitable[Sequence[Breakpoint]]]
 
 
 def check_steps(count: int) -> int:
@@ -110,13 +112,15 @@ class Pcsx:
             await self._execution.state()
             return list((await self._breakpoints.read()).values())
 
-    async def set_breakpoints(self, wanted: Sequence[Breakpoint]) -> None:
+    async def change_breakpoints(self, edit: Edit) -> None:
+        """Replace the list with `edit(list)`. No other change can get in between."""
         async with self._turn:
             await self._execution.state()
-            if wanted:
+            old = list((await self._breakpoints.read()).values())
+            if new := await edit(old):
                 await self._execution.require_interpreter()
                 await self._execution.release()
-            await self._breakpoints.write(wanted)
+            await self._breakpoints.replace(old, new)
 
     async def pause(self) -> None:
         async with self._stopping():

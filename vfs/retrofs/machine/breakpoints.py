@@ -6,7 +6,7 @@ import trio
 
 from retrofs.context import Context
 from retrofs.nodes.text import SizedText
-from retrofs_drivers.pcsx.breakpoints import format_breakpoints, parse_breakpoints
+from retrofs_drivers.pcsx.breakpoints import Breakpoint, format_breakpoints, parse_breakpoints
 from retrofs_drivers.pcsx.client import Pcsx
 
 
@@ -24,15 +24,21 @@ class Breakpoints(SizedText):
         return format_breakpoints(await self._pcsx.breakpoints())
 
     async def store(self, data: bytes) -> None:
-        new, old = parse_breakpoints(data), await self._pcsx.breakpoints()
-        if not set(old) <= set(new):
-            keep = partial(self._trash.keep, "lists", "overwritten", "pcsx", "breakpoints.txt")
-            await trio.to_thread.run_sync(keep, format_breakpoints(old).encode())
-        await self._pcsx.set_breakpoints(new)
+        new = parse_breakpoints(data)
+
+        async def replace(old: list[Breakpoint]) -> list[Breakpoint]:
+            if not set(old) <= set(new):
+                keep = partial(self._trash.keep, "lists", "overwritten", "pcsx", "breakpoints.txt")
+                await trio.to_thread.run_sync(keep, format_breakpoints(old).encode())
+            return new
+
+        await self._pcsx.change_breakpoints(replace)
+
+    async def append(self, data: bytes) -> None:
+        async def extend(old: list[Breakpoint]) -> list[Breakpoint]:
+            return old + parse_breakpoints(data)
+
+        await self._pcsx.change_breakpoints(extend)
 
     def is_plain(self, data: bytes) -> bool:
         return format_breakpoints(parse_breakpoints(data)).encode() == data
-
-    async def append(self, data: bytes) -> None:
-        new = parse_breakpoints(data)
-        await self._pcsx.set_breakpoints(await self._pcsx.breakpoints() + new)

@@ -1,55 +1,33 @@
 """A card as a folder of saves, whether it is in a console or in a file."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Protocol
 
 from retrofs import limits
-from retrofs.card import names
+from retrofs.card import incoming, names
 from retrofs.card.names import host_name, ref_of
-from retrofs.card.save_desk import SaveDesk, as_file
+from retrofs.card.store import CardStore, as_file
+from retrofs.card.twins import twins_of
+from retrofs.context import Context
 from retrofs.nodes.base import Stat
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
 from retrofs.nodes.text import UNKNOWN_SIZE
 from retrofs.state.trash import Pool
 from retrofs_drivers.errors import Corrupt, NameTooLong, RetroError
-from retrofs_drivers.memcard.image import Image
-from retrofs_drivers.memcard.save import Entry, Ref, Save, find
-
-
-class CardStore(Protocol):
-    """Every change sends what it destroys to the trash first."""
-
-    label: str
-    slow: bool  # it is at the end of a cable
-    identity: Hashable  # a key for what is remembered about this card
-
-    async def is_same(self, other: "CardStore") -> bool:
-        """Whether that is this card by another path, as far as can be told."""
-
-    async def entries(self, *, afresh: bool = False) -> Sequence[Entry]: ...
-    async def read(self, entry: Entry) -> Save: ...
-    async def image(self) -> Image: ...
-    async def put(self, saves: Sequence[tuple[Ref, Save]]) -> list[Ref]:
-        """Store all or none, and tell which saves were replaced by different ones."""
-
-    async def delete(self, ref: Ref, why: str) -> None: ...
-    async def rename(self, ref: Ref, new: Ref) -> None: ...
-    async def format(self) -> None: ...
+from retrofs_drivers.memcard.save import Entry, Ref, Save
 
 
 class CardDirectory(Directory):
     scratch_limit = limits.CARD_FILE
 
-    def __init__(self, store: CardStore, desk: SaveDesk) -> None:
-        self.store, self.desk, self.slow = store, desk, store.slow
+    def __init__(self, context: Context, store: CardStore) -> None:
+        self.context, self.store, self.slow = context, store, store.slow
+        self._twins = twins_of(store.identity)
 
     async def entries(self) -> Mapping[str, bool]:
         entries = await self.store.entries(afresh=True)
-        self.desk.listed_twins.pop(self.store.identity, None)
-        if twins := {entry.ref for entry in entries if entry.ref.twin is not None}:
-            self.desk.listed_twins[self.store.identity] = twins
+        self._twins.note_listing(entries)
         return {host_name(entry.ref, entry.slot): False for entry in entries}
 
     async def lookup(self, name: str) -> Node:
@@ -63,7 +41,7 @@ class CardDirectory(Directory):
 
     async def remove(self, name: str) -> None:
         await self.store.delete(ref_of(name), "deleted")
-        self._listed_twins.discard(ref_of(name))
+        self._twins.note_removal(ref_of(name))
 
     async def move(self, name: str, target: Directory, new_name: str) -> None:
         if not isinstance(target, CardDirectory):
@@ -81,33 +59,11 @@ class CardDirectory(Directory):
         return None
 
     async def put(self, saves: Sequence[tuple[Ref, Save]]) -> list[Ref]:
-        """`cp -r` may bring `NAME%003` first, and `NAME` must then not overwrite it."""
-        if len(saves) != 1:
-            return await self.store.put(saves)
-        [(ref, _)] = saves
-        key = self.store.identity, ref.name
-        early = self.desk.early_twins.get(key)
-        if ref.twin is None and not early:
-            return await self.store.put(saves)
-        first = find(await self.store.entries(afresh=True), Ref(ref.name))
-        is_early = early and first and not first.damage and await self.store.read(first) == early[1]
-        if early and is_early and ref.twin is None:
-            saves = [*saves, early]
-        replaced = await self.store.put(saves)
-        if ref.twin is None:
-            self.desk.early_twins.pop(key, None)
-        elif not first:
-            self.desk.early_twins[key] = saves[0]
-        return replaced
-
-    @property
-    def _listed_twins(self) -> set[Ref]:
-        return self.desk.listed_twins.get(self.store.identity, set())
+        return await self._twins.put(self.store, saves)
 
     async def _entry(self, name: str) -> Entry:
-        ref = ref_of(name)
-        entry = None if self.is_scratch(name) else find(await self.store.entries(), ref)
-        if entry and (entry.ref == ref or not ref.name or ref in self._listed_twins):
+        entries = () if self.is_scratch(name) else await self.store.entries()
+        if entry := self._twins.find(entries, ref_of(name)):
             return entry
         raise no_such(name)
 
@@ -132,15 +88,15 @@ class _SaveFile(Document):
         if not self._entry:
             raise no_such(self._name)
         self._loaded = await self._card.store.read(self._entry)
-        self._card.desk.note_read(self._loaded)
+        incoming.note_read(self._loaded)
         return self._loaded.data
 
     async def store(self, data: bytes) -> None:
-        saves = self._card.desk.saves_in(self._name, data, over=self._loaded)
+        saves = incoming.saves_in(self._name, data, over=self._loaded)
         self._is_raw = [save.data for _, save in saves] == [data]
         for ref in await self._card.put(saves):
             if not self._is_raw:  # the user could not see which names were inside
-                self._card.desk.journal.note(
+                self._card.context.journal.note(
                     self._card.store.label,
                     f"{self._name} replaced a different {host_name(ref)}, which is in trash/",
                 )
@@ -150,7 +106,7 @@ class _SaveFile(Document):
 
     def salvage(self, data: bytes) -> list[tuple[str, bytes]]:
         try:
-            return [as_file(ref, save) for ref, save in self._card.desk.saves_in(self._name, data)]
+            return [as_file(ref, save) for ref, save in incoming.saves_in(self._name, data)]
         except NameTooLong:
             return [(self._name, data)]
         except RetroError:

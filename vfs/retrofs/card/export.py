@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 import trio
 
 from retrofs.card import index
-from retrofs.card.directory import CardStore
+from retrofs.card.incoming import note_read
 from retrofs.card.names import escape, host_name
-from retrofs.card.save_desk import SaveDesk
+from retrofs.card.store import CardStore
 from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Computed
@@ -25,7 +25,7 @@ EXPORT_SUFFIX = ".export"
 _CARD_FILES: dict[str, Container] = {"mcr": raw, "gme": gme, "vgs": vgs, "vmp": vmp}
 
 
-def export(store: CardStore, desk: SaveDesk, *, with_deleted: bool) -> Directory:
+def export(store: CardStore, *, with_deleted: bool) -> Directory:
     def of_card(render: Callable[[Image], bytes], *, is_card: bool = False) -> Generated:
         async def content() -> bytes:
             return await trio.to_thread.run_sync(render, await store.image())
@@ -52,7 +52,7 @@ def export(store: CardStore, desk: SaveDesk, *, with_deleted: bool) -> Directory
         card = (await store.image()).card
         saves = {host_name(entry.ref, entry.slot): card.read(entry) for entry in card.deleted}
         for save in saves.values():
-            desk.note_read(save)
+            note_read(save)
         return {name: Generated.of(save.data) for name, save in saves.items()}
 
     async def children() -> Mapping[str, Node]:

@@ -55,18 +55,14 @@ def _root(context: Context, options: Options) -> Directory:
         return context.journal.text()
 
     top: dict[str, Node] = {"log": SizedText(journal), "trash": TrashDirectory(context.trash)}
-    if options.gs32 or options.cards:
-        from retrofs.card.save_desk import SaveDesk
-
-        desk = SaveDesk(context.trash, context.journal)
     if options.gs32:
         from retrofs.trees import gs32
 
-        top["gs32"] = gs32.tree(context, desk, options.gs32)
+        top["gs32"] = gs32.tree(context, options.gs32)
     if options.cards:
         from retrofs.trees import cards
 
-        top["cards"] = cards.tree(context, desk, options.cards)
+        top["cards"] = cards.tree(context, options.cards)
     if options.pcsx:
         from retrofs.trees import emulator
 

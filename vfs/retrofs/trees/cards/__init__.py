@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from retrofs import limits
 from retrofs.card.directory import CardDirectory
 from retrofs.card.export import EXPORT_SUFFIX, export
+from retrofs.card.incoming import saves_in
 from retrofs.card.names import is_scratch, ref_of
-from retrofs.card.save_desk import SaveDesk
 from retrofs.context import Context
 from retrofs.nodes.control import Action, Control
 from retrofs.nodes.directory import Directory, Node, no_such
@@ -37,7 +37,7 @@ _EXTENSIONS: dict[str, Container] = {
 _SHARED_EXTENSIONS = (".srm", ".mc", ".vmc", ".ps", ".psm", ".ddf", ".sav", ".bin")
 
 
-def tree(context: Context, desk: SaveDesk, paths: Sequence[str]) -> Directory:
+def tree(context: Context, paths: Sequence[str]) -> Directory:
     async def format_card(name: str) -> None:
         node: Node = top
         try:
@@ -55,16 +55,16 @@ def tree(context: Context, desk: SaveDesk, paths: Sequence[str]) -> Directory:
             raise BadContent("this takes format FILE")
         return lambda: format_card(name.strip())
 
-    top = _CardFolder.of(_CardImages(context, desk), paths, {"ctl": Control(parse)})
+    top = _CardFolder.of(_CardImages(context), paths, {"ctl": Control(parse)})
     return top
 
 
 class _CardImages(FileKind):
     companion = EXPORT_SUFFIX
 
-    def __init__(self, context: Context, desk: SaveDesk) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.desk, self._images = desk, ImageFiles(context, desk, self.disk)
+        self._images = ImageFiles(context, self.disk)
         self.new_folders: set[str] = set()  # made by `mkdir`, and still empty
         context.cleanup.push_async_callback(self.disk.run, self._images.look_after_all)
 
@@ -96,8 +96,8 @@ class _CardImages(FileKind):
     def node(self, source: Source, suffix: str) -> Directory:
         store = ImageStore(self._images, source.path, source.name, source.info)
         if suffix:
-            return export(store, self.desk, with_deleted=True)
-        return CardDirectory(store, self.desk)
+            return export(store, with_deleted=True)
+        return CardDirectory(self.context, store)
 
     def make(self, path: str) -> None:
         """Serve a `mkdir`. Blocks."""
@@ -114,9 +114,8 @@ class _CardImages(FileKind):
             if await self.disk.run(os.path.isdir, path):
                 await self.disk.run(replace_empty_folder, path, Card().data)
                 self.new_folders.discard(path)
-        return CardDirectory(
-            ImageStore(self._images, path, os.path.basename(path), None), self.desk
-        )
+        store = ImageStore(self._images, path, os.path.basename(path), None)
+        return CardDirectory(self.context, store)
 
 
 class _CardFolder(Mirror):
@@ -163,7 +162,7 @@ class _FirstFile(Document):
     async def store(self, data: bytes) -> None:
         if not is_single_save(data, ref_of(self._name).name):
             raise Forbidden("only a save turns a new folder into a card")
-        self._kind.desk.saves_in(self._name, data)  # what no card would take changes nothing
+        saves_in(self._name, data)  # what no card would take changes nothing
         card = await self._kind.turn_into_card(self._folder)
         await (await card.document(self._name)).store(data)
 

@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 
 import trio
 
-from retrofs.card.save_desk import SaveDesk
+from retrofs.card.store import to_trash
 from retrofs.context import Context
 from retrofs.sources.cache import VersionCache
 from retrofs.sources.disk import DiskQueue
@@ -31,8 +31,8 @@ class ImageFiles:
     stored are remembered too, and go to the trash if they are found to have vanished.
     """
 
-    def __init__(self, context: Context, desk: SaveDesk, disk: DiskQueue) -> None:
-        self.context, self.desk, self.disk = context, desk, disk
+    def __init__(self, context: Context, disk: DiskQueue) -> None:
+        self.context, self.disk = context, disk
         self._cache: VersionCache[Image] = VersionCache(_CACHED)
         self._stored: OrderedDict[str, dict[Save, Ref]] = OrderedDict()
         self._reported: dict[str, list[str]] = {}
@@ -92,7 +92,7 @@ class ImageFiles:
         label = os.path.basename(path)
         for save in stored.keys() - card.readable().keys():
             if ref := stored.get(save):
-                self.desk.keeper("displaced", label)(ref, save)
+                to_trash(self.context.trash, "displaced", label)(ref, save)
                 stored.pop(save, None)
                 self.context.journal.note(label, f"another program replaced {save!r}; see trash/")
 

@@ -1,8 +1,9 @@
 """A card image as the store behind a card directory."""
 
 import os
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 
+from retrofs.card.store import to_trash
 from retrofs.trees.cards.images import ImageFiles
 from retrofs_drivers.disk.atomic import update_file
 from retrofs_drivers.disk.paths import is_same_file
@@ -22,7 +23,7 @@ class ImageStore:
         self, images: ImageFiles, path: str, label: str, info: os.stat_result | None
     ) -> None:
         self.label = label
-        self.identity: Hashable = path
+        self.identity = path
         self._images, self._path = images, path
         self._image = images.cached(path, info)
 
@@ -55,7 +56,7 @@ class ImageStore:
         await self._edit("overwritten", lambda editor: editor.rename(ref, new))
 
     async def format(self) -> None:
-        keep = self._images.desk.keeper("formatted", self.label)
+        keep = to_trash(self._images.context.trash, "formatted", self.label)
 
         def change(file: bytes) -> bytes:
             try:
@@ -78,7 +79,7 @@ class ImageStore:
     async def _edit(self, why: str, edit: Callable[[Editor], None]) -> list[Ref]:
         images = self._images
         removed: list[Ref] = []
-        keep = images.desk.keeper(why, self.label)
+        keep = to_trash(images.context.trash, why, self.label)
 
         def run() -> None:
             stored = images.take_stored(self._path)  # so that no reader mistakes us for a stranger

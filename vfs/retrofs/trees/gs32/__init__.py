@@ -9,7 +9,6 @@ import trio
 
 from retrofs.card.directory import CardDirectory
 from retrofs.card.export import EXPORT_SUFFIX, export
-from retrofs.card.save_desk import SaveDesk
 from retrofs.context import Context
 from retrofs.machine.memory import memory_folder
 from retrofs.nodes.control import Action, Control, one_of
@@ -35,7 +34,7 @@ from retrofs_drivers.text import printable
 _USER = "ctl"  # the requester of a pause that was asked for
 
 
-def tree(context: Context, desk: SaveDesk, device: str) -> Directory:
+def tree(context: Context, device: str) -> Directory:
     if device == "sim":
         queue, children = simulated(context)
     else:
@@ -64,9 +63,9 @@ def tree(context: Context, desk: SaveDesk, device: str) -> Directory:
         "resync": resync,
     }
     for number in shark.cards:
-        store = ConsoleStore(queue, number, desk)
-        children[store.label] = CardDirectory(store, desk)
-        children[store.label + EXPORT_SUFFIX] = export(store, desk, with_deleted=False)
+        store = ConsoleStore(queue, number, context.trash)
+        children[store.label] = CardDirectory(context, store)
+        children[store.label + EXPORT_SUFFIX] = export(store, with_deleted=False)
         commands[f"format {store.label}"] = store.format
     switch = {f"{on:d}": partial(run, shark.codes.set_enabled, on) for on in (True, False)}
     children |= {

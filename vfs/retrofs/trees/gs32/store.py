@@ -1,8 +1,10 @@
 """A card in the console as the store behind a card directory."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
-from retrofs.card.save_desk import SaveDesk
+from retrofs.card.store import to_trash
+from retrofs.state.trash import Trash
 from retrofs.trees.gs32.queue import ConsoleQueue
 from retrofs_drivers.memcard.editor import card_of
 from retrofs_drivers.memcard.image import Image
@@ -14,10 +16,10 @@ _LISTING_AGE = 1.0  # seconds for which a lookup may go by the last listing
 class ConsoleStore:
     slow = True
 
-    def __init__(self, queue: ConsoleQueue, number: int, desk: SaveDesk) -> None:
-        self.label = f"card{number}"
-        self.identity: Hashable = self
-        self._card, self._run, self._desk = queue.shark.cards[number], queue.on_card, desk
+    def __init__(self, queue: ConsoleQueue, number: int, trash: Trash) -> None:
+        self.label, self.identity = f"card{number}", f"gs32/card{number}"
+        self._card, self._run = queue.shark.cards[number], queue.on_card
+        self._keep = partial(to_trash, trash, label=self.label)
 
     async def is_same(self, other: object) -> bool:
         return other is self
@@ -38,14 +40,14 @@ class ConsoleStore:
         return Image(card_of([await self.read(entry) for entry in await self.entries()]))
 
     async def put(self, saves: Sequence[tuple[Ref, Save]]) -> list[Ref]:
-        keep = self._desk.keeper("overwritten", self.label)
+        keep = self._keep("overwritten")
         return await self._run(lambda: self._card.put(saves, keep))
 
     async def delete(self, ref: Ref, why: str) -> None:
-        await self._run(lambda: self._card.delete(ref, self._desk.keeper(why, self.label)))
+        await self._run(lambda: self._card.delete(ref, self._keep(why)))
 
     async def rename(self, ref: Ref, new: Ref) -> None:
-        await self._run(lambda: self._card.rename(ref, new, self._desk.keeper("moved", self.label)))
+        await self._run(lambda: self._card.rename(ref, new, self._keep("moved")))
 
     async def format(self) -> None:
-        await self._run(lambda: self._card.format(self._desk.keeper("formatted", self.label)))
+        await self._run(lambda: self._card.format(self._keep("formatted")))

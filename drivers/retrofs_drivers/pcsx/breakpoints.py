@@ -100,7 +100,7 @@ class BreakpointTable:
         return dict(listed)
 
     async def replace(self, before: list[Breakpoint], wanted: Sequence[Breakpoint]) -> None:
-        """Go from the list just read to another, wholly or not at all. Raises NoRoom and BadContent."""
+        """Go from the list just read to another, all or nothing. Raises NoRoom, BadContent."""
         wanted = list(dict.fromkeys(point.checked() for point in wanted))
         if len(wanted) > MAX_BREAKPOINTS:
             raise NoRoom(f"that makes {len(wanted)} breakpoints; {MAX_BREAKPOINTS} is the limit")

@@ -1,11 +1,7 @@
 """`pcsx/`: a running emulator's memory and debugger."""
 
 import re
-from collections import deque
-from collections.abc import Hashable, Mapping
 from functools import partial
-
-import trio
 
 from retrofs.context import Context
 from retrofs.machine.breakpoints import Breakpoints
@@ -13,15 +9,13 @@ from retrofs.machine.disassembly import Disassembly
 from retrofs.machine.memory import memory_folder
 from retrofs.machine.registers import Registers
 from retrofs.nodes.control import Action, Control, one_of
-from retrofs.nodes.directory import Directory, Node, no_such
+from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.stream import Stream
-from retrofs.nodes.text import LiveText, SizedText, status_text
+from retrofs.nodes.text import LiveText, status_text
 from retrofs_drivers.errors import Offline
-from retrofs_drivers.pcsx.breakpoints import format_breakpoints, parse_breakpoints
 from retrofs_drivers.pcsx.client import Pcsx, check_steps
-from retrofs_drivers.pcsx.execution import State
-from retrofs_drivers.pcsx.registers import FILES, format_registers, parse_registers
+from retrofs_drivers.pcsx.registers import FILES, format_registers
 from retrofs_drivers.psx import memory
 from retrofs_drivers.text import printable
 

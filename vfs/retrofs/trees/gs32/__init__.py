@@ -1,8 +1,6 @@
 """`gs32/`: a PlayStation behind a GameShark Pro."""
 
 import os
-import re
-from collections.abc import Hashable
 from functools import partial
 
 import trio
@@ -12,23 +10,20 @@ from retrofs.card.export import EXPORT_SUFFIX, export
 from retrofs.context import Context
 from retrofs.machine.memory import memory_folder
 from retrofs.nodes.control import Action, Control, one_of
-from retrofs.nodes.directory import Directory, Node
+from retrofs.nodes.directory import Directory
 from retrofs.nodes.folder import Folder
-from retrofs.nodes.text import LiveText, SizedText, status_text
+from retrofs.nodes.text import LiveText, status_text
 from retrofs.trees.gs32.codes import Codes
 from retrofs.trees.gs32.memory import REGIONS, ConsoleMemory
 from retrofs.trees.gs32.queue import ConsoleQueue
 from retrofs.trees.gs32.simulator import simulated
 from retrofs.trees.gs32.store import ConsoleStore
 from retrofs_drivers.disk.latch import StoredLatch
-from retrofs_drivers.errors import BadContent
 from retrofs_drivers.gs32.console import Mode
 from retrofs_drivers.gs32.gameshark import GameShark
-from retrofs_drivers.gs32.link import POWER_CYCLE, Timeouts
-from retrofs_drivers.gs32.memory import check_writable
+from retrofs_drivers.gs32.link import POWER_CYCLE
 from retrofs_drivers.parport import Port
-from retrofs_drivers.psx import memory
-from retrofs_drivers.psx.codes import Code, format_codes
+from retrofs_drivers.psx.codes import format_codes
 from retrofs_drivers.text import printable
 
 _USER = "ctl"  # the requester of a pause that was asked for

@@ -7,18 +7,19 @@ import os
 import pytest
 
 from retrofs.commands.check import findings
+from retrofs.trees import TREES
 from retrofs_drivers.doctor.simulator import SimulatedDoctor
 from retrofs_drivers.gs32.simulator.cartridge import SimulatedGameShark
 from tests.support.cards import data_of
 from tests.support.ppdev import Ppdev
 
 
-def said(root, files, gs32=None, doctor=None):
+def said(root, files, **ports):
     for name in files:
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).touch()
-    devices = [name and str(root / name) for name in (gs32, doctor)]
-    return "\n".join(" ".join(finding) for finding in findings(*devices, root))
+    devices = {tree: str(root / ports[tree.option]) for tree in TREES if tree.option in ports}
+    return "\n".join(" ".join(finding) for finding in findings(devices, root))
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,43 @@
 """The command line. Each command imports what it needs, so that a mount starts quickly."""
 
+import inspect
 import sys
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
+from retrofs.trees import PATHS, TREES, Chosen, Tree
 from retrofs_drivers.errors import RetroError
 from retrofs_drivers.text import printable
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 MountPoint = Annotated[str, Argument(metavar="MNT", help="The mount point.")]
+Command = Callable[..., None]
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
+
+
+def _with_options_for(trees: Iterable[Tree]) -> Callable[[Command], Command]:
+    """Typer reads a command's options from its signature, so `**values` is spelled out there."""
+
+    def option(tree: Tree) -> inspect.Parameter:
+        kind = list[str] if tree.takes == PATHS else str
+        annotation = Annotated[kind | None, Option(metavar=tree.takes, help=tree.help)]  # type: ignore[valid-type]
+        return inspect.Parameter(tree.option, _KEYWORD, default=None, annotation=annotation)
+
+    def decorate(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        options = [*map(option, trees), *(parameter.replace(kind=_KEYWORD) for parameter in own)]
+        vars(command)["__signature__"] = inspect.Signature(options)
+        return command
+
+    return decorate
+
+
+def _chosen(values: Mapping[str, str | list[str] | None]) -> Chosen:
+    return {tree: value for tree in TREES if (value := values.get(tree.option))}
 
 
 def _show_version(wanted: bool) -> None:
@@ -32,36 +58,21 @@ def retrofs(
 
 
 @app.command()
+@_with_options_for(TREES)
 def mount(
     mountpoint: MountPoint,
-    gs32: Annotated[
-        str | None, Option(metavar="DEVICE|sim", help="A GameShark Pro on this parallel port.")
-    ] = None,
-    pcsx: Annotated[
-        str | None, Option(metavar="[HOST:]PORT", help="A PCSX emulator's debugger (port 12345).")
-    ] = None,
-    doctor: Annotated[
-        str | None, Option(metavar="DEVICE|sim", help="A Game Doctor on this parallel port.")
-    ] = None,
-    cards: Annotated[
-        list[str] | None, Option(metavar="PATH", help="A card image, or a folder of them. Repeats.")
-    ] = None,
-    roms: Annotated[
-        list[str] | None, Option(metavar="PATH", help="A SNES ROM, or a folder of them. Repeats.")
-    ] = None,
     read_only: Annotated[bool, Option("--read-only", help="Refuse every change.")] = False,
     foreground: Annotated[bool, Option("--foreground", help="Stay until unmounted.")] = False,
     verbose: Annotated[
         int, Option("-v", "--verbose", count=True, help="Say more; -vv traces every command.")
     ] = 0,
+    **values: str | list[str] | None,
 ) -> None:
     """Mount devices and files at MNT, which is made if it is missing."""
     from retrofs.commands.mount import mount
-    from retrofs.commands.options import Options, parse_address
+    from retrofs.commands.options import Options
 
-    address = parse_address(pcsx) if pcsx is not None else None
-    options = Options(gs32, address, doctor, cards or (), roms or (), read_only)
-    mount(mountpoint, options, foreground=foreground, verbosity=verbose)
+    mount(mountpoint, Options(_chosen(values), read_only), foreground=foreground, verbosity=verbose)
 
 
 @app.command()
@@ -81,18 +92,12 @@ def demo() -> None:
 
 
 @app.command()
-def check(
-    gs32: Annotated[
-        str | None, Option(metavar="DEVICE|sim", help="Run a read-only self-test on a GameShark.")
-    ] = None,
-    doctor: Annotated[
-        str | None, Option(metavar="DEVICE|sim", help="Run a read-only self-test on a Game Doctor.")
-    ] = None,
-) -> None:
-    """Check FUSE, the parallel port and the cable, and say how to mend what is wrong."""
+@_with_options_for(tree for tree in TREES if tree.has_self_test)
+def check(**values: str | None) -> None:
+    """Check FUSE, ports and cables, and run a read-only self-test on each device given."""
     from retrofs.commands.check import check
 
-    raise typer.Exit(0 if check(gs32, doctor) else 1)
+    raise typer.Exit(0 if check(_chosen(values)) else 1)
 
 
 def main() -> None:

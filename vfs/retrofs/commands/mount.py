@@ -6,9 +6,11 @@ import stat
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import chain, combinations
 
 from retrofs.commands.mountpoint import clear_if_dead, is_mounted
 from retrofs.commands.options import Options
+from retrofs.trees import PATHS, TREES
 from retrofs_drivers.disk.mounts import is_within
 from retrofs_drivers.disk.state import state_folder
 from retrofs_drivers.errors import BadContent, Busy, RetroError
@@ -44,16 +46,22 @@ def _serve(mountpoint: str, options: Options, ready: Callable[[], None]) -> None
 
 
 def _check(mountpoint: str, options: Options) -> None:
-    if not (options.gs32 or options.pcsx or options.doctor or options.cards or options.roms):
-        raise BadContent("nothing to mount: give --gs32, --pcsx, --doctor, --cards or --roms")
-    if _is_one_port(options.gs32, options.doctor):
-        raise BadContent(f"--gs32 and --doctor cannot share the port {options.doctor}")
+    if not options.trees:
+        raise BadContent(
+            f"nothing to mount: give one of {' '.join(f'--{t.option}' for t in TREES)}"
+        )
+    devices = {
+        tree.option: str(value) for tree, value in options.trees.items() if tree.takes != PATHS
+    }
+    for one, other in combinations(devices, 2):
+        if _is_one_port(devices[one], devices[other]):
+            raise BadContent(f"--{one} and --{other} cannot share the port {devices[other]}")
     clear_if_dead(mountpoint)
     if is_mounted(mountpoint):
         raise Busy(f"{mountpoint} is already mounted")
     if os.path.exists(mountpoint) and not os.path.isdir(mountpoint):
         raise BadContent(f"{mountpoint} is not a folder")
-    for path in (*options.cards, *options.roms):
+    for path in chain(*(value for tree, value in options.trees.items() if tree.takes == PATHS)):
         mode, real = os.stat(path).st_mode, os.path.realpath(path)
         if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
             raise BadContent(f"{path} is neither a file nor a folder")
@@ -65,8 +73,8 @@ def _check(mountpoint: str, options: Options) -> None:
         raise BadContent(f"the mount point would hide the trash, which is in {state_folder()}")
 
 
-def _is_one_port(one: str | None, other: str | None) -> bool:
-    if not one or not other or "sim" in (one, other):
+def _is_one_port(one: str, other: str) -> bool:
+    if "sim" in (one, other):
         return False
     with suppress(OSError):
         first, second = os.stat(one), os.stat(other)

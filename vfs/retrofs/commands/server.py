@@ -55,24 +55,6 @@ def _root(context: Context, options: Options) -> Directory:
         return context.journal.text()
 
     top: dict[str, Node] = {"log": SizedText(journal), "trash": TrashDirectory(context.trash)}
-    if options.gs32:
-        from retrofs.trees import gs32
-
-        top["gs32"] = gs32.tree(context, options.gs32)
-    if options.cards:
-        from retrofs.trees import cards
-
-        top["cards"] = cards.tree(context, options.cards)
-    if options.pcsx:
-        from retrofs.trees import emulator
-
-        top["pcsx"] = emulator.tree(context, *options.pcsx)
-    if options.roms:
-        from retrofs.trees import snes
-
-        top["snes"] = snes.tree(context, options.roms)
-    if options.doctor:
-        from retrofs.trees import doctor
-
-        top["doctor"] = doctor.tree(context, options.doctor)
+    for tree, value in options.trees.items():
+        top[tree.folder] = tree.load().tree(context, value)
     return Folder(top)

@@ -1,4 +1,37 @@
-"""Which node stands for which driver call: one module for each top-level folder.
+"""One package for each top-level folder, and the table that lists them.
 
-`parts` holds what several of them share.
+A row gives a tree its option, its self-test and its place in `retrofs status`. Its package is
+imported only when the option is given. It has `tree(context, value)`, which returns the folder,
+and for a self-test a module `selftest` with `run(device, root)`, which yields findings.
 """
+
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from types import ModuleType
+from typing import NamedTuple
+
+DEVICE = "DEVICE|sim"
+PATHS = "PATH"  # an option that takes these repeats, and its tree gets a list
+
+
+class Tree(NamedTuple):
+    option: str
+    takes: str
+    help: str
+    folder: str
+    package: str
+    has_self_test: bool = False
+
+    def load(self, module: str = "") -> ModuleType:
+        return import_module(f"{__name__}.{self.package}.{module}".rstrip("."))
+
+
+TREES = (
+    Tree("gs32", DEVICE, "A GameShark Pro on this parallel port.", "gs32", "gs32", True),
+    Tree("pcsx", "[HOST:]PORT", "A PCSX emulator's debugger (port 12345).", "pcsx", "emulator"),
+    Tree("doctor", DEVICE, "A Game Doctor on this parallel port.", "doctor", "doctor", True),
+    Tree("cards", PATHS, "A card image, or a folder of them. Repeats.", "cards", "cards"),
+    Tree("roms", PATHS, "A SNES ROM, or a folder of them. Repeats.", "snes", "snes"),
+)
+
+Chosen = Mapping[Tree, str | Sequence[str]]  # the trees that were asked for, with their values

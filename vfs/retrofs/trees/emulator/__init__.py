@@ -13,7 +13,7 @@ from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.stream import Stream
 from retrofs.nodes.text import LiveText, status_text
-from retrofs_drivers.errors import Offline
+from retrofs_drivers.errors import BadContent, Offline
 from retrofs_drivers.pcsx.client import Pcsx, check_steps
 from retrofs_drivers.pcsx.registers import FILES, format_registers
 from retrofs_drivers.psx import memory
@@ -22,7 +22,9 @@ from retrofs_drivers.text import printable
 _REGIONS = dict.fromkeys((memory.RAM, memory.KERNEL, memory.GAME), True)  # all writable
 
 
-def tree(context: Context, host: str, port: int) -> Directory:
+def tree(context: Context, address: str) -> Directory:
+    host, port = _parse_address(address)
+
     def on_event(event: int | Offline) -> None:
         events.publish(event if isinstance(event, Offline) else f"break {event:08X}")
 
@@ -69,3 +71,10 @@ def _command(pcsx: Pcsx, line: str) -> Action:
         "soft-reset": partial(pcsx.reset, soft=True),
     }
     return one_of(actions, more="step [N]")(line)
+
+
+def _parse_address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not re.fullmatch(r"[0-9]{1,5}", port) or not 0 < int(port) < 65536:
+        raise BadContent(f"--pcsx takes [HOST:]PORT, such as 12345, not {text}")
+    return host.strip("[]") or "127.0.0.1", int(port)

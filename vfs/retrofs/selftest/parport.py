@@ -1,0 +1,89 @@
+"""What is wrong with a parallel port. `root` is where /dev and /sys are looked for."""
+
+import errno
+import getpass
+import grp
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from retrofs.selftest.findings import FAIL, NOTE, OK, Finding
+from retrofs_drivers.errors import Offline
+from retrofs_drivers.parport import Pins, Port
+
+
+def on_port(
+    device: str,
+    root: Path,
+    simulator: Callable[[], Pins],
+    test: Callable[[Port], Iterator[Finding]],
+) -> Iterator[Finding]:
+    """Run a device's test, or say why its port cannot be used."""
+    if device == "sim":
+        yield from test(Port.wired_to(simulator()))
+    elif isinstance(port := _claim(Path(device), root), Finding):
+        yield port
+    else:
+        with port:
+            yield Finding(OK, f"{device} can be claimed")
+            yield from test(port)
+
+
+def survey(root: Path) -> Iterator[Finding]:
+    devices = sorted(root.glob("dev/parport*"))
+    for device in devices:
+        if isinstance(port := _claim(device, root), Finding):
+            yield port
+            continue
+        with port:
+            status = port.read_status()
+        yield Finding(OK, f"{device} can be claimed; its status lines read {status:02X}")
+        if status & 0xF8 == 0x78:
+            yield Finding(NOTE, "those lines float", "check the cable, and switch the console on")
+        yield Finding(NOTE, f"to test what is on the cable: retrofs check --gs32 {device}")
+    if not devices:
+        yield _why_no_port(root)
+        yield from map(_usb_adapter, sorted(root.glob("dev/usb/lp*")))
+
+
+def _why_no_port(root: Path) -> Finding:
+    if not (root / "sys/class/ppdev").exists():
+        sentence = "no parallel port: the ppdev driver is not loaded (only real hardware needs it)"
+        return Finding(NOTE, sentence, "sudo modprobe -a parport_pc ppdev")
+    remedy = "turn it on in the firmware setup, or fit a PCIe card; then sudo modprobe parport_pc"
+    return Finding(NOTE, "ppdev is loaded, but the kernel has found no parallel port", remedy)
+
+
+def _usb_adapter(device: Path) -> Finding:
+    sentence = f"{device} is a USB printer adapter, which has no pins to drive and cannot work"
+    return Finding(NOTE, sentence, "use an on-board or PCIe parallel port")
+
+
+def _claim(device: Path, root: Path) -> Port | Finding:
+    if device.resolve().match("usb/lp*"):
+        return _usb_adapter(device)._replace(level=FAIL)
+    try:
+        return Port.open(device)
+    except Offline as error:
+        number = error.__cause__.errno if isinstance(error.__cause__, OSError) else None
+        if number == errno.ENOENT and not any(root.glob("dev/parport*")):
+            reason = _why_no_port(root)
+            return Finding(FAIL, f"there is no {device}; {reason.sentence}", reason.remedy)
+        if number == errno.EACCES:
+            return _no_permission(device)
+        if number in (errno.ENXIO, errno.EBUSY) and (root / "sys/module/lp").exists():
+            return Finding(FAIL, f"the printer driver lp holds {device}", "sudo rmmod lp")
+        if number in (errno.ENXIO, errno.EBUSY):
+            sentence = f"another program holds {device}, or no port is behind it"
+            return Finding(FAIL, sentence, f"sudo fuser -v {device}")
+        return Finding(FAIL, str(error))
+
+
+def _no_permission(device: Path) -> Finding:
+    try:
+        group = grp.getgrgid(device.stat().st_gid).gr_name
+    except (KeyError, OSError):
+        group = "root"
+    remedy = f"sudo usermod -aG {'lp' if group == 'root' else group} {getpass.getuser()}"
+    if group == "root":  # the stock udev rule is missing too
+        remedy = f"sudo chgrp lp {device} && sudo chmod g+rw {device} && {remedy}"
+    return Finding(FAIL, f"no permission to use {device}", f"{remedy}, then log in again")

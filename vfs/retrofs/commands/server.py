@@ -15,6 +15,7 @@ from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.drafts import Drafts
 from retrofs.nodes.filesystem import Filesystem
 from retrofs.nodes.folder import Folder
+from retrofs.nodes.safety_copies import SafetyCopies
 from retrofs.nodes.text import SizedText
 from retrofs.state.journal import Journal
 from retrofs.state.trash import Trash
@@ -39,8 +40,8 @@ async def _main(mountpoint: str, options: Options, ready: Callable[[], None]) ->
     async with trio.open_nursery() as nursery:
         async with AsyncExitStack() as cleanup:
             root = _root(Context(mountpoint, journal, trash, nursery, cleanup), options)
-            drafts = Drafts(trash, journal)
-            cleanup.push_async_callback(drafts.sweep)
+            drafts = Drafts(SafetyCopies(trash, journal))
+            cleanup.push_async_callback(drafts.copy_all_to_trash)
             filesystem = Filesystem(root, drafts, read_only=options.read_only)
             log.info("mounting %s at %s", ", ".join(await root.entries()), mountpoint)
             await serve(Operations(filesystem, journal, ready), mountpoint, cleanup.aclose)

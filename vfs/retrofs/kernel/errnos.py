@@ -5,7 +5,7 @@ import logging
 
 from pyfuse3 import FUSEError
 
-from retrofs.nodes.draft import TreePath, shown
+from retrofs.nodes.base import TreePath, shown
 from retrofs.nodes.filesystem import ReadOnly
 from retrofs.state.journal import Journal
 from retrofs_drivers import errors

@@ -22,8 +22,7 @@ from retrofs import limits
 from retrofs.kernel.errnos import refusal
 from retrofs.kernel.inodes import Inode, Inodes
 from retrofs.kernel.interrupts import has_given_up, signalled
-from retrofs.nodes.base import Access, Handle, Stat
-from retrofs.nodes.draft import TreePath
+from retrofs.nodes.base import Access, Handle, Stat, TreePath
 from retrofs.nodes.filesystem import Filesystem
 from retrofs.state.journal import Journal
 from retrofs_drivers import interruption
@@ -41,6 +40,7 @@ class _OpenFile:
     inode: Inode
     handle: Handle
     opener: int
+    appending: bool
 
 
 def _guarded(subject: Callable[..., TreePath]) -> Callable[[Request], Request]:
@@ -167,7 +167,7 @@ class Operations(pyfuse3.Operations):
     async def open(self, inode: int, flags: int, ctx: RequestContext) -> FileInfo:
         known = self.inodes[inode]
         with _stale_if_missing(), _interruptible_by(ctx.pid):
-            return self._opened(known, await self._fs.open(known.path, _access(flags)), ctx)
+            return self._opened(known, await self._fs.open(known.path, _access(flags)), flags, ctx)
 
     @_on_name
     async def create(
@@ -177,7 +177,7 @@ class Operations(pyfuse3.Operations):
         handle = await self._fs.create(path, _access(flags))
         self.inodes.unlink(path)
         attributes = await self._entry(path)
-        return self._opened(self.inodes[attributes.st_ino], handle, ctx), attributes
+        return self._opened(self.inodes[attributes.st_ino], handle, flags, ctx), attributes
 
     @_on_handle
     async def read(self, fh: int, off: int, size: int) -> bytes:
@@ -191,7 +191,7 @@ class Operations(pyfuse3.Operations):
     async def write(self, fh: int, off: int, buf: bytes) -> int:
         file = self.files[fh]
         with _interruptible_by(file.opener):
-            await file.handle.write(off, buf)
+            await (file.handle.append if file.appending else file.handle.write)(off, buf)
         file.inode.size = max(file.inode.size, off + len(buf))  # `readdir` tells the kernel this
         return len(buf)
 
@@ -271,9 +271,9 @@ class Operations(pyfuse3.Operations):
             raise FUSEError(errno.ESTALE)
         return _attributes(inode, info)
 
-    def _opened(self, inode: Inode, handle: Handle, ctx: RequestContext) -> FileInfo:
+    def _opened(self, inode: Inode, handle: Handle, flags: int, ctx: RequestContext) -> FileInfo:
         fh = next(self._handle_numbers)
-        self.files[fh] = _OpenFile(inode, handle, ctx.pid)
+        self.files[fh] = _OpenFile(inode, handle, ctx.pid, _access(flags).appending)
         inode.opens += 1
         return FileInfo(fh=fh, direct_io=True, keep_cache=False, nonseekable=handle.endless)
 

@@ -9,8 +9,15 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from retrofs_drivers.errors import Forbidden
+from retrofs_drivers.text import printable
 
 MOUNTED_AT = time.time_ns()
+
+TreePath = tuple[str, ...]  # the names that lead from the top of the mount to a node
+
+
+def shown(path: TreePath) -> str:
+    return printable("/".join(path)) or "."
 
 
 class Stat(NamedTuple):
@@ -39,6 +46,10 @@ class Handle(ABC):
 
     async def write(self, offset: int, data: bytes) -> None:
         raise Forbidden("this file is read-only")
+
+    async def append(self, offset: int, data: bytes) -> None:
+        """With O_APPEND. The offset comes from the kernel's idea of the size, which may be old."""
+        await self.write(offset, data)
 
     async def truncate(self, size: int) -> None:
         """Ignored, unless the file has a size of its own to change."""

@@ -2,68 +2,66 @@
 
 import logging
 import time
-from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager
+from enum import Enum, auto
 from typing import Protocol
 
 import trio
 
-from retrofs.nodes.base import Access, File, Handle, Stat
+from retrofs.nodes.base import Access, File, Handle, Stat, TreePath, shown
 from retrofs.nodes.document import Document
+from retrofs.nodes.safety_copies import SafetyCopies
 from retrofs_drivers.errors import RetroError, TooLarge
-from retrofs_drivers.text import printable
 
 log = logging.getLogger(__name__)
 
-TreePath = tuple[str, ...]  # the names that lead from the top of the mount to a node
+
+class State(Enum):
+    """What the next `close` has to do."""
+
+    SAFE = auto()  # nothing: the content is stored, or for a scratch file it is in the trash
+    EMPTIED = auto()  # nothing yet: a shell's `>` truncates, closes, and only then writes
+    WRITTEN = auto()  # store it
+    FAILED = auto()  # repeat the error of the last store
+    INCOMPLETE = auto()  # fail, because a write was refused; only emptying it ends this
 
 
-def shown(path: TreePath) -> str:
-    return printable("/".join(path)) or "."
+class Holds(Enum):
+    """How `content` relates to the document's."""
+
+    WHOLE = auto()
+    NOTHING_YET = auto()  # the document is read when it is first needed
+    ADDITIONS = auto()  # only what was appended, so that two appends cannot undo each other
 
 
-class Keeper(Protocol):
-    """What a draft needs from the filesystem that it belongs to."""
+class Owner(Protocol):
+    """What a draft needs from `Drafts`."""
+
+    copies: SafetyCopies
 
     def make_room(self, size: int) -> None: ...
-    def turn(self, path: TreePath) -> trio.Lock: ...
-    def behind_closed_file(self, path: TreePath) -> AbstractContextManager[None]: ...
-    def settle(self, draft: "Draft") -> None: ...
+    def lock(self, path: TreePath) -> trio.Lock: ...
+    def storing_unawaited(self, path: TreePath) -> AbstractContextManager[None]: ...
+    def hide(self, draft: "Draft") -> None: ...
     def discard_if_done(self, draft: "Draft") -> None: ...
-    async def keep_scratch(self, draft: "Draft") -> None: ...
-    async def forget_scratch(self, draft: "Draft") -> None: ...
-    async def keep_original(self, path: TreePath, document: Document, data: bytes) -> None: ...
-    async def rescue(self, path: TreePath, document: Document, data: bytes) -> None: ...
 
 
 class Draft(File, Handle):
-    """With no `document` it is a scratch file, and only a rename stores it.
-
-    A shell's `>` truncates, closes, and only then writes. So a draft that was merely emptied
-    is stored at its release, and one that was written to is stored at each close.
-    """
+    """With no `document` it is a scratch file, and only a rename stores it."""
 
     writable = True
 
     def __init__(
-        self, keeper: Keeper, path: TreePath, limit: int, document: Document | None = None
-    ):
+        self, owner: Owner, path: TreePath, limit: int, document: Document | None, holds: Holds
+    ) -> None:
         self.path, self.document = path, document
         self.content = bytearray()
         self.opens = 0
-        self.kept_as: str | None = None  # a scratch file's name in the trash
-        self.unstored = False  # it was written to since it was last stored
-        self.incomplete = False  # a write was refused, so it must never be stored
-        self._keeper, self._limit = keeper, limit
-        self._base: Callable[[], Awaitable[bytes]] | None = None  # what `content` must start from
-        self._appending = self._emptied = False
-        self._failure: Exception | None = None  # every close repeats it until the next write
+        self._owner, self._limit = owner, limit
+        self._state, self._holds = State.SAFE, holds
+        self._failure = Exception()  # while FAILED
+        self._in_trash_as: str | None = None
         self._mtime_ns = time.time_ns()
-
-    def start_from(self, document: Document, access: Access) -> None:
-        """Appends are kept apart, so that two at once do not undo each other."""
-        self._appending = access.appending
-        self._base = None if access.appending else document.load
 
     async def stat(self) -> Stat:
         return Stat(len(self.content), self._mtime_ns, writable=True)
@@ -72,136 +70,115 @@ class Draft(File, Handle):
         if access.truncating:
             await self.truncate(0)
         self.opens += 1
-        return _Appender(self) if access.appending else self
+        return self
 
     async def read(self, offset: int, size: int) -> bytes:
-        await self._load()
-        if self._appending and self.document:
+        if self._holds is Holds.ADDITIONS and self.document:
             return (await self.document.load() + self.content)[offset : offset + size]
+        await self._make_whole()
         return bytes(self.content[offset : offset + size])
 
-    async def write(self, offset: int | None, data: bytes) -> None:
-        """With no offset, at the end."""
-        await self._load()
-        if offset is None or self._appending:
-            offset = len(self.content)
-        self._grow(offset + len(data))
-        self.content[offset : offset + len(data)] = data
-        self._touch()
+    async def write(self, offset: int, data: bytes) -> None:
+        await self._make_whole()
+        self._write(offset, data)
+
+    async def append(self, offset: int, data: bytes) -> None:
+        self._write(len(self.content), data)
 
     async def truncate(self, size: int) -> None:
         if size == 0:
             self.content.clear()
-            self.kept_as = None  # what is overwritten stays in the trash
-            self._base = self._failure = None
-            self._emptied = True
-            self._appending = self.incomplete = self.unstored = False
+            self._state, self._holds = State.EMPTIED, Holds.WHOLE
+            self._in_trash_as = None  # what is overwritten stays there
             return
-        await self._load()
-        if self._appending and self.document:
-            self.content[:0], self._appending = await self.document.load(), False
-        self._grow(size)
+        await self.write(size, b"")
         del self.content[size:]
-        self._touch()
 
     async def flush(self) -> None:
         """If another `close` of the same file is storing it, this one shares the result."""
-        if self.document:
-            async with self._keeper.turn(self.path):
-                if self.unstored:
-                    await self._store(self.document, self.path)
-                elif self._failure:
-                    raise self._failure
-        elif self.unstored and not self.incomplete:
-            await self._keeper.keep_scratch(self)
+        if not self.document:
+            return await self.copy_to_trash()
+        async with self._owner.lock(self.path):
+            if self._state is State.FAILED:
+                raise self._failure
+            if self._state in (State.WRITTEN, State.INCOMPLETE):
+                await self._store(self.document, self.path)
+        return None
 
     async def sync(self) -> None:
-        self.unstored |= self._emptied
+        if self._state is State.EMPTIED:
+            self._state = State.WRITTEN
         await self.flush()
 
     async def release(self) -> None:
         self.opens -= 1
         try:
             if self.document and not self.opens:
-                self._keeper.settle(self)
-                if (self.unstored or self._emptied) and not self.incomplete:
-                    with self._keeper.behind_closed_file(self.path):
+                self._owner.hide(self)
+                if self._state in (State.EMPTIED, State.WRITTEN):
+                    with self._owner.storing_unawaited(self.path):
                         await self.sync()
         finally:
-            self._keeper.discard_if_done(self)
+            self._owner.discard_if_done(self)
+
+    async def copy_to_trash(self) -> None:
+        """A scratch file is in the trash from its `close` until it is renamed into place.
+
+        It lives in memory, and `mv save.srm gs32/` deletes the only other copy.
+        """
+        if self._state is State.WRITTEN:
+            self._state, copies = State.SAFE, self._owner.copies
+            if name := await copies.keep_scratch(self.path, bytes(self.content)):
+                earlier, self._in_trash_as = self._in_trash_as, name
+                await copies.forget(earlier)
 
     async def store_as(self, document: Document, path: TreePath) -> None:
         """For a rename. A writer that still has it open goes on writing to `document`."""
-        async with self._keeper.turn(path):
+        async with self._owner.lock(path):
             await self._store(document, path)
-        await self._keeper.forget_scratch(self)
-        self._keeper.settle(self)
+        await self._owner.copies.forget(self._in_trash_as)
+        self._owner.hide(self)
         self.path, self.document = path, document
-        self._keeper.discard_if_done(self)
+        self._owner.discard_if_done(self)
 
     async def _store(self, document: Document, path: TreePath) -> None:
-        """What cannot be stored goes to the trash."""
-        if self.incomplete:
+        if self._state is State.INCOMPLETE:
             raise TooLarge("a part of this file did not fit, so none of it was stored")
-        data, self.unstored, self._emptied = bytes(self.content), False, False
+        data, self._state = bytes(self.content), State.SAFE
         log.info("storing %s, %d bytes", shown(path), len(data))
         try:
-            if self._appending:
+            if self._holds is Holds.ADDITIONS:
                 self.content.clear()
                 await document.append(data)
             else:
                 await document.store(data)
-                await self._keeper.keep_original(path, document, data)
+                await self._owner.copies.keep_original(path, document, data)
         except Exception as error:
-            self._failure = error
-            await self._keeper.rescue(path, document, data)
+            if self._state is State.SAFE:  # unless it was written to meanwhile
+                self._state, self._failure = State.FAILED, error
+            await self._owner.copies.keep_unstored(path, document, data)
             raise
         finally:
             if self.document:
-                self._keeper.settle(self)
+                self._owner.hide(self)
 
-    async def _load(self) -> None:
-        if self._base is not None:
-            content = await self._base()
-            if self._base is not None:  # unless another request got there meanwhile
-                self.content, self._base = bytearray(content), None
+    async def _make_whole(self) -> None:
+        if self._holds is not Holds.WHOLE and self.document:
+            stored = await self.document.load()
+            if self._holds in (Holds.NOTHING_YET, Holds.ADDITIONS):  # or another request did it
+                self.content[:0], self._holds = stored, Holds.WHOLE
 
-    def _grow(self, size: int) -> None:
-        if (extra := size - len(self.content)) <= 0:
-            return
-        try:
-            if size > self._limit:
-                raise TooLarge(f"a file here is {self._limit} bytes at most")
-            self._keeper.make_room(extra)
-        except RetroError:
-            self.incomplete = self.unstored = True
-            raise
-        self.content += bytes(extra)
-
-    def _touch(self) -> None:
-        self.unstored, self._failure, self._mtime_ns = True, None, time.time_ns()
-
-
-class _Appender(Handle):
-    """A draft opened with O_APPEND. The kernel's offset comes from a size that may be stale."""
-
-    def __init__(self, draft: Draft) -> None:
-        self._draft = draft
-
-    async def read(self, offset: int, size: int) -> bytes:
-        return await self._draft.read(offset, size)
-
-    async def write(self, offset: int, data: bytes) -> None:
-        await self._draft.write(None, data)
-
-    async def truncate(self, size: int) -> None:
-        await self._draft.truncate(size)
-
-    async def flush(self) -> None:
-        await self._draft.flush()
-
-    async def sync(self) -> None:
-        await self._draft.sync()
-
-    async def release(self) -> None:
-        await self._draft.release()
+    def _write(self, offset: int, data: bytes) -> None:
+        if (extra := offset + len(data) - len(self.content)) > 0:
+            try:
+                if len(self.content) + extra > self._limit:
+                    raise TooLarge(f"a file here is {self._limit} bytes at most")
+                self._owner.make_room(extra)
+            except RetroError:
+                self._state = State.INCOMPLETE
+                raise
+            self.content += bytes(extra)
+        self.content[offset : offset + len(data)] = data
+        self._mtime_ns = time.time_ns()
+        if self._state is not State.INCOMPLETE:
+            self._state = State.WRITTEN

@@ -3,10 +3,10 @@
 import errno
 import logging
 
-from retrofs.nodes.base import Access, File, Handle
+from retrofs.nodes.base import Access, File, Handle, TreePath, shown
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
-from retrofs.nodes.draft import Draft, TreePath, shown
+from retrofs.nodes.draft import Draft, Holds
 from retrofs.nodes.drafts import Drafts
 from retrofs_drivers.errors import Forbidden, RetroError
 
@@ -57,12 +57,11 @@ class Filesystem:
         if not access.writing:
             return await node.open(access)
         if isinstance(node, Draft) and node.document and access.truncating:
-            return await self.create(path, access)  # a rival of the first writer, not a partner
+            return await self.create(path, access)  # two `cp` at once must not mix their files
         if isinstance(node, Document) and node.staged:
             await node.prepare()
-            draft = self._drafts.start(path, node.limit, node, show=False)
-            draft.start_from(node, access)
-            return await draft.open(access)
+            holds = Holds.ADDITIONS if access.appending else Holds.NOTHING_YET
+            return await self._drafts.start(path, node.limit, node, holds).open(access)
         if not node.writable:
             raise Forbidden("this file is read-only")
         return await node.open(access)
@@ -71,11 +70,12 @@ class Filesystem:
         self.check_writable()
         directory = await self.directory(path[:-1])
         if directory.is_scratch(path[-1]):
-            draft = self._drafts.start(path, directory.scratch_limit, None, show=True)
+            draft = self._drafts.start(path, directory.scratch_limit, None)
         else:
             document = await directory.document(path[-1])
             await document.prepare()
-            draft = self._drafts.start(path, document.limit, document, show=True)
+            draft = self._drafts.start(path, document.limit, document)
+        self._drafts.show(draft, path)
         return await draft.open(access._replace(truncating=True))
 
     async def truncate(self, path: TreePath, size: int) -> None:
@@ -90,7 +90,7 @@ class Filesystem:
         await self._drafts.await_stored(path)
         if draft := self._drafts.visible.get(path):
             draft.document = None
-            self._drafts.settle(draft)
+            self._drafts.hide(draft)
             self._drafts.discard_if_done(draft)
         else:
             log.info("removing %s", shown(path))
@@ -111,7 +111,7 @@ class Filesystem:
         if isinstance(node, Draft):
             await self._rename_draft(node, target, new)
         elif isinstance(node, Document) and node.writable and target.is_scratch(new[-1]):
-            draft = self._drafts.start(new, target.scratch_limit, None, show=False)
+            draft = self._drafts.start(new, target.scratch_limit, None)
             try:
                 await draft.write(0, await node.load())
                 await source.set_aside(old[-1])

@@ -1,0 +1,45 @@
+"""The copies that go to the trash when a file that was written is not stored just as it is."""
+
+import re
+
+from trio.to_thread import run_sync
+
+from retrofs.nodes.base import TreePath, shown
+from retrofs.nodes.document import Document
+from retrofs.state.journal import Journal
+from retrofs.state.trash import Pool, Trash
+
+_SWAP_FILE = re.compile(r"\..*\.(sw[a-px]|kate-swp)|\.#.*|\.~lock\..*#")
+
+
+class SafetyCopies:
+    def __init__(self, trash: Trash, journal: Journal) -> None:
+        self._trash, self._journal = trash, journal
+
+    async def keep_original(self, path: TreePath, document: Document, data: bytes) -> None:
+        """Raises OSError, so that `mv` keeps its source if we cannot."""
+        if pool := document.pool_for_original(data):
+            await run_sync(self._trash.keep_original, pool, path[-2], path[-1], data)
+
+    async def keep_unstored(self, path: TreePath, document: Document, data: bytes) -> None:
+        if pieces := await run_sync(document.salvage, data):
+            for name, piece in pieces:
+                await self._keep("unstored", (*path[:-1], name), piece)
+        elif data:
+            await self._keep("refused", path, data)
+
+    async def keep_scratch(self, path: TreePath, data: bytes) -> str | None:
+        """Returns its name in the trash, for `forget`."""
+        worthless = not data or _SWAP_FILE.fullmatch(path[-1])
+        return None if worthless else await self._keep("scratch", path, data)
+
+    async def forget(self, name: str | None) -> None:
+        if name:
+            await run_sync(self._trash.forget, name)
+
+    async def _keep(self, pool: Pool, path: TreePath, data: bytes) -> str | None:
+        try:
+            return await run_sync(self._trash.keep, pool, pool, path[-2], path[-1], data)
+        except OSError as error:
+            self._journal.note(shown(path), str(error.strerror))
+            return None

@@ -51,6 +51,8 @@ class Member(Store):
     def __init__(self, archive: Readable, info: zipfile.ZipInfo) -> None:
         self.name, self.size = info.filename.rpartition("/")[2], info.file_size
         self._archive, self._info = archive, info
+        if isinstance(archive, Store) and archive.identity:
+            self.identity = archive.identity, info.header_offset
 
     def fill(self, wanted: Wanted) -> None:
         in_head = all(offset + len(buffer) <= _HEAD for offset, buffer in wanted)

@@ -1,11 +1,13 @@
 """Files made of extents of other files. Nothing is read until it is asked for."""
 
+import functools
 import os
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import accumulate
+from typing import TypeVar
 
 from retrofs_drivers.disk.files import is_settled, open_regular, read_into, version
 from retrofs_drivers.errors import Corrupt
@@ -15,6 +17,9 @@ MBIT = 4 * BLOCK
 
 Extent = tuple["Store | None", int, int]  # where, offset and size; None is zeros
 Wanted = list[tuple[int, memoryview]]  # offsets, and the buffers to fill from each
+T = TypeVar("T")
+
+_REMEMBERED = 16_384  # results of each function, which are a few hundred bytes at most
 
 
 class Readable(ABC):
@@ -29,19 +34,27 @@ class Readable(ABC):
         size = min(self.size - offset, self.size if size is None else size)
         if size <= 0:
             return b""
-        data, done = memoryview(bytearray(size)), 0
+        self.read_into(offset, memoryview(data := bytearray(size)))
+        return bytes(data)
+
+    def read_into(self, offset: int, buffer: memoryview) -> None:
+        """The caller keeps within the end."""
+        done = 0
         wanted: dict[Store, Wanted] = defaultdict(list)
-        for store, start, length in self.extents(offset, size):
+        for store, start, length in self.extents(offset, len(buffer)):
             if store:
-                wanted[store].append((start, data[done : done + length]))
+                wanted[store].append((start, buffer[done : done + length]))
+            else:
+                buffer[done : done + length] = bytes(length)
             done += length
         for store, pieces in wanted.items():
             store.fill(pieces)
-        return data.tobytes()
 
 
 class Store(Readable):
     """Something that has bytes of its own."""
+
+    identity: Hashable = None  # equal only between stores that are sure to have the same bytes
 
     @abstractmethod
     def fill(self, wanted: Wanted) -> None: ...
@@ -65,6 +78,7 @@ class DiskFile(Store):
     def __init__(self, path: str, info: os.stat_result) -> None:
         self.path, self.size, self.version = path, info.st_size, version(info)
         self.mtime_ns, self.settled = info.st_mtime_ns, is_settled(info)
+        self.identity = self.version if self.settled else None
 
     def fill(self, wanted: Wanted) -> None:
         with open_regular(self.path) as (fd, _):
@@ -123,3 +137,23 @@ class Reordered(Readable):
             else:
                 yield from self._source.extents(block * BLOCK + within, length)
             offset += length
+
+
+def once_per_content(function: Callable[[Readable], T]) -> Callable[[Readable], T]:
+    """Remember what the function gives for files that have not changed, without holding them."""
+
+    @functools.lru_cache(maxsize=_REMEMBERED)
+    def results_for(key: int) -> list[T]:
+        return []
+
+    @functools.wraps(function)
+    def remembering(file: Readable) -> T:
+        extents = list(file.extents(0, file.size))
+        if any(store and store.identity is None for store, _, _ in extents):
+            return function(file)
+        key = hash(tuple((store and store.identity, at, size) for store, at, size in extents))
+        if not (results := results_for(key)):
+            results.append(function(file))
+        return results[0]
+
+    return remembering

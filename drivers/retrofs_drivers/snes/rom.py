@@ -5,6 +5,7 @@ from functools import cached_property
 
 from retrofs_drivers.errors import Corrupt
 from retrofs_drivers.snes import bus, copiers, interleave, names
+from retrofs_drivers.snes.checksum import Checksums
 from retrofs_drivers.snes.doctorheader import DoctorHeader, header_for, standard_map
 from retrofs_drivers.snes.extents import (
     BLOCK,
@@ -16,7 +17,7 @@ from retrofs_drivers.snes.extents import (
     Window,
 )
 from retrofs_drivers.snes.interleave import Order
-from retrofs_drivers.snes.romheader import Finding, Layout, checksum
+from retrofs_drivers.snes.romheader import Finding, Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,8 +156,7 @@ class Rom:
     def _sums_right(self, found: Finding, order: list[int]) -> bool:
         if found.interleaved and self.body.size % (2 * BLOCK):
             return False
-        plain = self._unscrambled(order) if found.interleaved else self.body
-        return checksum(plain, found.layout) == found.header.checksum
+        return Checksums(self.body).agree(found.header.checksum, found.at, order)
 
     def _looks_short(self, found: Finding) -> bool:
         """Homebrew gets sizes wrong too, so a header counts only if it has a real checksum."""

@@ -1,6 +1,5 @@
 """The header inside every SNES ROM: what it says, where it is, and the checksum."""
 
-import zlib
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -24,7 +23,6 @@ _FIELDS = Struct(
     "reset" / Int16ul,
     Padding(2),
 )
-_CHECKSUM_AT = 0x1C
 _REGIONS = (
     *("Japan", "USA", "Europe", "Sweden", "Finland", "Denmark", "France", "Netherlands", "Spain"),
     *("Germany", "Italy", "China", "Indonesia", "Korea", "International", "Canada", "Brazil"),
@@ -154,29 +152,3 @@ def find_header(body: Readable) -> Finding | None:
             fits = claimed is spot or (spot is Layout.LOROM and claimed is None)
             findings.append(Finding(score + 2 * fits, header, spot, interleaved=False))
     return max(findings, key=lambda finding: finding.score, default=None)
-
-
-def checksum(plain: Readable, layout: Layout) -> int:
-    """The sum of all bytes, with the tail mirrored up to a power of two, as the bus shows it."""
-    own = layout.header_at + _CHECKSUM_AT
-    correction = 2 * 0xFF - sum(plain.read(own, 4))  # those four count as FF FF 00 00
-
-    def mirrored(start: int, size: int) -> int:
-        head = 1 << size.bit_length() - 1
-        total = _sum(plain, start, head) + correction * (start <= own < start + head)
-        if tail := size - head:
-            total += mirrored(start + head, tail) * (head >> (tail - 1).bit_length())
-        return total
-
-    return mirrored(0, plain.size) & 0xFFFF
-
-
-def _sum(source: Readable, start: int, size: int) -> int:
-    """Adler-32's low half is the plain sum of up to 256 bytes, and far quicker than `sum`."""
-    total = 0
-    for offset in range(start, start + size, MBIT):
-        data = source.read(offset, min(MBIT, start + size - offset))
-        total += sum(
-            [zlib.adler32(data[at : at + 256], 0) & 0xFFFF for at in range(0, len(data), 256)]
-        )
-    return total

@@ -2,8 +2,9 @@
 
 import hashlib
 
+from retrofs_drivers.snes.checksum import Checksums
 from retrofs_drivers.snes.extents import MBIT, Literal
-from retrofs_drivers.snes.romheader import Layout, checksum
+from retrofs_drivers.snes.romheader import Layout
 
 
 def sample_rom(title: str, layout: Layout, mbit: int) -> bytes:
@@ -13,6 +14,6 @@ def sample_rom(title: str, layout: Layout, mbit: int) -> bytes:
     size_code = (mbit * 128 - 1).bit_length()
     rom[at : at + 0x1C] = title.encode().ljust(21) + bytes([mode, 2, size_code, 3, 1, 0x33, 0])
     rom[at + 0x20 : at + 0x40] = b"\x00\x80" * 16
-    total = checksum(Literal(bytes(rom)), layout)
+    total = Checksums(Literal(bytes(rom))).of(at)
     rom[at + 0x1C : at + 0x20] = (total << 16 | total ^ 0xFFFF).to_bytes(4, "little")
     return bytes(rom)

@@ -51,3 +51,12 @@ def through_header(header, units):
         return b"".join(units[unit : unit + 1])[(16 * chunk + bank % 16) * BLOCK :][:BLOCK]
 
     return lambda at, size: b"".join(map(block, range(at // BLOCK, (at + size) // BLOCK)))
+
+
+def load_first(files):
+    name = min(files)
+    return load(files[name], name, files)
+
+
+def parts_of(rom):
+    return {f"{stem}.078": part.read() for stem, part in rom.parts.items()}

@@ -1,14 +1,11 @@
 """What is sent to the copier for a ROM, an SRAM file or a saver."""
 
-import re
 from dataclasses import dataclass
 
 from retrofs_drivers.errors import BadContent, TooLarge
 from retrofs_drivers.snes import names, sram
 from retrofs_drivers.snes.rom import Rom
 
-_SRAM_NAME = re.compile(r"(.*)\.(?:(B\d\d)|SRM|SAV)", re.IGNORECASE)
-_SAVER_NAME = re.compile(r"(.*)\.(S\d\d)", re.IGNORECASE)
 _LENGTH_UNIT = 0x1_0000
 
 
@@ -32,13 +29,13 @@ def rom_uploads(rom: Rom) -> list[Upload]:
 
 
 def save_upload(file_name: str, data: bytes, game: str | None = None) -> Upload | None:
-    """SRAM and savers have no mark of their own, so they go by extension; None if neither.
+    """None if the name is not that of SRAM or a saver.
 
     `game` is the stem of the loaded game, which a saver must bear. Raises BadContent, TooLarge.
     """
-    if match := _SRAM_NAME.fullmatch(file_name):
+    if match := sram.SRAM_NAME.fullmatch(file_name):
         return Upload(_stem(match[1], game), (match[2] or "B00").upper(), sram.for_copier(data))
-    if match := _SAVER_NAME.fullmatch(file_name):
+    if match := sram.SAVER_NAME.fullmatch(file_name):
         if len(data) != sram.SAVER_SIZE:
             fault = TooLarge if len(data) > sram.SAVER_SIZE else BadContent
             raise fault(f"a saver is {sram.SAVER_SIZE} bytes, not {len(data)}")

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-from retrofs_drivers.snes.doctorheader import SEGMENTS, DoctorHeader, chunk_of
+from retrofs_drivers.snes.doctorheader import CHUNK, SEGMENTS, DoctorHeader, chunk_of
 from retrofs_drivers.snes.interleave import PER_MBIT, UNIT, Order
 from retrofs_drivers.snes.romheader import Layout
 
-CHUNK = 16  # blocks, one for each bank of a segment
 _WORK_RAM = (0x7E, 0x7F)
 
 
@@ -44,6 +43,8 @@ def places(layout: Layout, block: int) -> list[int]:
     """The halves of banks in which a game expects a block of its ROM."""
     if layout is Layout.LOROM:
         banks, high = [block, 0x80 + block], True
+    elif layout is Layout.EXLOROM:
+        banks, high = [block ^ 0x80], True
     else:
         bank, high = block // 2 % 0x40, bool(block % 2)
         banks = [0x40 + bank, 0xC0 + bank]

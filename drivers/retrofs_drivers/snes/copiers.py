@@ -29,3 +29,9 @@ def kind_of(head: bytes) -> str:
 
 def announces_more(head: bytes) -> bool:
     return len(head) > 2 and kind_of(head) in (SWC, FIG) and bool(head[2] & _MORE_PARTS)
+
+
+def says_hirom(head: bytes) -> bool | None:
+    """None if this kind of header does not say. The flag is often wrong."""
+    kind = kind_of(head)
+    return {SWC: bool(head[2] & 0x10), FIG: head[3] == 0x80}.get(kind)

@@ -7,7 +7,6 @@ from retrofs_drivers.snes import bus
 from retrofs_drivers.snes.doctorheader import CARTRIDGE, SRAM, chunk_of, sram_needed
 from retrofs_drivers.snes.extents import MBIT
 from retrofs_drivers.snes.rom import Rom
-from retrofs_drivers.snes.romheader import Layout
 
 _COPIER_SRAM = 256  # Kbit
 _DSP_SEGMENTS = ("30H", "B0H")
@@ -16,7 +15,7 @@ _ON_A_CARTRIDGE = ("DSP", "Seta DSP", "S-RTC")  # reached in a cartridge plugged
 
 def warnings(rom: Rom) -> list[str]:
     found: list[str] = []
-    for check in (_chip, _size, _map, _sram, _dsp, _units):
+    for check in (_chip, _reading, _checksum, _map, _sram, _dsp, _units):
         try:
             found += check(rom)
         except Corrupt as error:
@@ -30,23 +29,39 @@ def _chip(rom: Rom) -> Iterator[str]:
         yield f"the game needs the {chip} chip, which the copier lacks"
 
 
-def _size(rom: Rom) -> Iterator[str]:
+def _reading(rom: Rom) -> Iterator[str]:
     found = rom.found
-    if found.layout is not Layout.LOROM and not found.interleaved and rom.stored_header:
-        yield "the Game Doctor header is left over on a plain body: load gd3/ or split/ instead"
-    if rom.body.size < found.header.claimed_size and not rom.checksum_ok:
+    if not found.has_header:
+        lacks = "" if rom.stored_header else ", and gets no SRAM"
+        yield f"the ROM has no internal header: it is taken as {found.reading}{lacks}"
+    if found.rival:
         yield (
-            f"the checksum is wrong, and {rom.body.size / MBIT:g} Mbit is less than the header "
-            "allows: the ROM may be truncated, padded or patched"
+            f"the ROM is taken as {found.reading}, but may be {found.rival}: "
+            "if it does not start, change layout or interleaved in its header.toml"
         )
+    if rom.stored_header and not rom.is_finished:
+        yield "the Game Doctor header is left over on a plain body: load gd3/ or split/ instead"
+
+
+def _checksum(rom: Rom) -> Iterator[str]:
+    """An assembler's placeholder was never meant to be right."""
+    header = rom.found.header
+    if header.has_real_checksum and not rom.checksum_ok:
+        cause = "damaged, truncated" if rom.body.size < header.claimed_size else "damaged"
+        yield f"the checksum is wrong: the ROM is {cause} or patched"
 
 
 def _map(rom: Rom) -> Iterator[str]:
-    order, halves = rom.doctor_order, bus.bus(rom.doctor_header, rom.part_sizes)
+    layout, order = rom.found.layout, rom.doctor_order
+    halves = bus.bus(rom.doctor_header, rom.part_sizes)
+    if not rom.generated_header:
+        size = f"{rom.body.size / MBIT:g} Mbit"
+        yield f"no map is known for a {layout} of {size}, so the file's own is used unchecked"
+        return
     wrong = {
         bus.segment_of(half)
-        for block in range(rom.blocks)
-        for half in bus.places(rom.found.layout, block)
+        for block in range(rom.dump.blocks)
+        for half in bus.places(layout, block)
         if (loaded := halves[half]) is None or order[loaded] != block
     }
     if _has_lorom_dsp(rom):  # there the game expects its DSP
@@ -57,7 +72,7 @@ def _map(rom: Rom) -> Iterator[str]:
 
 def _sram(rom: Rom) -> Iterator[str]:
     header, needed = rom.doctor_header, sram_needed(rom.found.header)
-    if rom.found.layout is Layout.LOROM:
+    if not rom.found.layout.is_high:
         given = header.sram_kbit if SRAM in (header["70L"], header["F0L"]) else 0
     else:
         given = header.sram_kbit if header.sram_banks else 0
@@ -65,13 +80,13 @@ def _sram(rom: Rom) -> Iterator[str]:
         yield f"the game needs {needed} Kbit of SRAM, and the copier has {_COPIER_SRAM}"
     elif given < needed:
         yield f"the game needs {needed} Kbit of SRAM, and the header maps {given or 'none'} for it"
-    elif needed and given > rom.generated_header.sram_kbit:
+    elif needed and rom.generated_header and given > rom.generated_header.sram_kbit:
         yield f"the header gives {given} Kbit of SRAM; a game that checks for its {needed} stops"
 
 
 def _has_lorom_dsp(rom: Rom) -> bool:
     """A HiROM's DSP is passed through without being asked."""
-    return rom.found.layout is Layout.LOROM and "DSP" in (rom.found.header.coprocessor or "")
+    return not rom.found.layout.is_high and "DSP" in (rom.found.header.coprocessor or "")
 
 
 def _dsp(rom: Rom) -> Iterator[str]:
@@ -81,11 +96,12 @@ def _dsp(rom: Rom) -> Iterator[str]:
 
 def _units(rom: Rom) -> Iterator[str]:
     """The rule is known to be too strict: the standard maps break it, and are left alone."""
-    if rom.found.layout is Layout.LOROM or not (header := rom.stored_header):
+    header, usual = rom.stored_header, rom.generated_header
+    if not (header and usual and rom.found.layout.is_high):
         return
     for banks in ("40", "50", "60", "70", "C0", "D0", "E0", "F0"):
         pair = [f"{banks}H", f"{banks}L"]
         high, low = (chunk_of(header[segment]) for segment in pair)
-        standard = all(header[segment] == rom.generated_header[segment] for segment in pair)
+        standard = all(header[segment] == usual[segment] for segment in pair)
         if high is not None and low is not None and high // 2 == low // 2 and not standard:
             yield f"both halves of a bank ({' and '.join(pair)}) are in one DRAM unit, {high // 2}"

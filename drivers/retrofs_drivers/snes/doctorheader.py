@@ -1,11 +1,12 @@
 """The Game Doctor's 512-byte header, and the one that a given ROM needs."""
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 from construct import Bytes, Int8ul, Int16ul, Struct
 
 from retrofs_drivers.errors import BadContent
-from retrofs_drivers.snes.interleave import PER_MBIT
+from retrofs_drivers.snes.interleave import PER_MBIT, UNIT, part_sizes
 from retrofs_drivers.snes.romheader import Layout, RomHeader
 
 SIZE = 512
@@ -15,6 +16,7 @@ MAGIC = b"GAME DOCTOR SF 3"
 SEGMENTS = (*(f"{n:X}0H" for n in range(16)), *(f"{n:X}0L" for n in (4, 5, 6, 7, 12, 13, 14, 15)))
 NOTHING, DRAM, SRAM, CARTRIDGE = 0x00, 0x20, 0x40, 0x60  # DRAM + n is the nth 4 Mbit chunk
 CHUNKS = 32
+CHUNK = 16  # blocks, one for each bank of a segment
 SRAM_LIMITS = {0x80: 256, 0x81: 64, 0x82: 16}  # in Kbit
 
 # An SF7 keeps these same bytes for each of its slots.
@@ -29,6 +31,7 @@ _MAPS = {
         (16, "01230123 01230123 01230123"),
         (32, "01234567 01234567 45674567"),
     ),
+    Layout.EXLOROM: ((64, "89ABCDEF 01234567 CDEF4567"),),
     Layout.HIROM: (
         (8, "00000000 00000000 22222222"),
         (16, "01010101 01010101 23232323"),
@@ -80,11 +83,54 @@ class DoctorHeader:
         mapped = self.sram_banks or SRAM in self.map
         return SRAM_LIMITS.get(self.sram_limit, 256) if mapped else 0
 
+    @cached_property
+    def is_high(self) -> bool:
+        """Whether the map is a HiROM's. In a LoROM's, a bank's lower half mirrors the upper."""
+        banks = [(self[f"{low[:2]}H"], self[low]) for low in SEGMENTS if low.endswith("L")]
+        differ = [high != low for high, low in banks if None not in map(chunk_of, (high, low))]
+        return 2 * sum(differ) > len(differ)
+
+    def follows(self, entries: bytes | None) -> bool:
+        """Whether the map is this one, but for SRAM and pass-through."""
+        return entries is not None and all(
+            own in (entry, SRAM, CARTRIDGE) for own, entry in zip(self.map, entries, strict=True)
+        )
+
+    @property
+    def is_standard(self) -> bool:
+        return self._standard_sizes is not None
+
+    @property
+    def capacity(self) -> int:
+        """The most blocks that the map can be meant for."""
+        if self._standard_sizes:
+            return self._standard_sizes[-1]
+        return CHUNK * (max(filter(None, map(chunk_of, self.map)), default=0) + 1)
+
+    @property
+    def least_units(self) -> int:
+        """The fewest DRAM units that a game with this map fills."""
+        if self._standard_sizes:
+            return len(part_sizes(self._standard_sizes[0], high=self.is_high))
+        return -(-self.capacity // UNIT)
+
+    @cached_property
+    def _standard_sizes(self) -> range | None:
+        """The sizes, in blocks, that get this map, if it is a standard one."""
+        for layout, maps in _MAPS.items():
+            above = 32 * PER_MBIT if layout.is_extended else 1
+            for mbit, _ in maps:
+                if self.follows(standard_map(layout, mbit * PER_MBIT)):
+                    return range(above + 1, mbit * PER_MBIT + 1)
+                above = mbit * PER_MBIT
+        return None
+
 
 def chunk_of(entry: int) -> int | None:
     return entry - DRAM if DRAM <= entry < DRAM + CHUNKS else None
 
 
+@cache
 def standard_map(layout: Layout, blocks: int) -> bytes | None:
     digits = next((digits for mbit, digits in _MAPS[layout] if blocks <= mbit * PER_MBIT), None)
     if digits is None:
@@ -103,7 +149,7 @@ def header_for(
     """What uCON64 2.2.2 writes, given the standard map."""
     segments, banks = dict(zip(SEGMENTS, entries, strict=True)), 0
     sram = sram_needed(header)
-    if layout is Layout.LOROM:
+    if not layout.is_high:
         if sram:
             segments |= {"70L": SRAM, "F0L": SRAM}
         if header.chip_byte in (0x03, 0x05, 0xF6):

@@ -37,7 +37,7 @@ def render(rom: Rom) -> str:
 
 
 def _about(rom: Rom) -> dict[str, object]:
-    header = rom.finding.header if rom.finding else None
+    header = rom.finding.header if rom.finding and rom.finding.has_header else None
     mbit = rom.body.size / MBIT
     return {
         "title": header.title if header else "",

@@ -26,8 +26,7 @@ def interleaved(layout: Layout, blocks: int, *, ordinary: bool = False) -> list[
     def lower(start: int, stop: int) -> list[int]:
         return list(range(start, stop, 2))
 
-    if layout is Layout.EXHIROM and not ordinary:
-        at = 32 * PER_MBIT
+    if layout is Layout.EXHIROM and blocks > (at := 32 * PER_MBIT) and not ordinary:
         return upper(at, blocks) + lower(at, blocks) + upper(0, at) + lower(0, at)
     if blocks == 24 * PER_MBIT and not ordinary:
         at = 16 * PER_MBIT
@@ -37,7 +36,7 @@ def interleaved(layout: Layout, blocks: int, *, ordinary: bool = False) -> list[
 
 def doctor_order(layout: Layout, blocks: int) -> Order:
     """Raises Corrupt for a ROM that no Game Doctor map can hold."""
-    if layout is Layout.LOROM and blocks <= 32 * PER_MBIT:
+    if not layout.is_high and blocks <= (64 if layout.is_extended else 32) * PER_MBIT:
         return list(range(blocks))
     size = next((size for size in standard_sizes(layout) if size >= blocks), None)
     if size is None:
@@ -49,8 +48,8 @@ def doctor_order(layout: Layout, blocks: int) -> Order:
     return [padded[index] for index in interleaved(layout, size)]
 
 
-def part_sizes(layout: Layout, blocks: int) -> list[int]:
+def part_sizes(blocks: int, *, high: bool) -> list[int]:
     """A HiROM's two halves must land in different DRAM units, so a small one is halved."""
-    if layout is Layout.HIROM and blocks <= 2 * UNIT:
+    if high and 1 < blocks <= 2 * UNIT:
         return [blocks // 2, blocks - blocks // 2]
     return [min(UNIT, blocks - start) for start in range(0, blocks, UNIT)]

@@ -3,8 +3,9 @@
 import re
 
 _STEM = re.compile(r"SF(\d{1,3})", re.IGNORECASE)
-_LETTERED = re.compile(r"(.{7})([A-P])(\.078)|(SF\d.{4})([A-P])()", re.IGNORECASE)
+_LETTERED = re.compile(r"(.{7})([A-P])(\.078)|(SF\d[^.]{4})([A-P])()", re.IGNORECASE)
 _NUMBERED = re.compile(r"(.+\.)(0{0,2}[1-9]|0?1[0-6])")
+_COPIERS = re.compile(r"SF\d[^.]{0,5}(\.gd[37])?|.*\.(078|mgd)", re.IGNORECASE)
 MAX_PARTS = 16
 
 
@@ -13,7 +14,7 @@ def stem(file_name: str, mbit: int) -> str:
     prefix = f"SF{mbit}"
     rest = file_name.rpartition(".")[0] or file_name
     rest = rest[len(prefix) :] if rest.upper().startswith(prefix) else rest
-    return prefix + copier_safe(rest[:3]).ljust(3, "_")
+    return (prefix + copier_safe(rest[:3]).ljust(3, "_"))[:7]  # the 8th counts the parts
 
 
 def copier_safe(text: str) -> str:
@@ -24,6 +25,11 @@ def is_stem(text: str) -> bool:
     return bool(_STEM.match(text)) and len(text) <= 8
 
 
+def is_copiers(file_name: str) -> bool:
+    """Whether a copier or a converter chose this name. `sf2turbo.sfc` is just Street Fighter."""
+    return bool(_COPIERS.fullmatch(file_name))
+
+
 def part_stems(stem: str, count: int) -> list[str]:
     """The 8th character counts the parts; a lone part has none."""
     if count == 1:
@@ -32,9 +38,10 @@ def part_stems(stem: str, count: int) -> list[str]:
 
 
 def claimed_mbit(file_name: str) -> list[int]:
-    """`SF8123` may be 8 Mbit of "123", or 81 or 812."""
+    """`SF8123` may be 8 Mbit of "123", or 81 Mbit of "23"."""
     match = _STEM.match(file_name)
-    return [int(match[1][:length]) for length in range(1, len(match[1]) + 1)] if match else []
+    sizes = [int(match[1][:length]) for length in range(1, len(match[1]) + 1)] if match else []
+    return [mbit for mbit in sizes if mbit <= 8 * MAX_PARTS]
 
 
 def is_lettered(file_name: str) -> bool:

@@ -4,73 +4,57 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from retrofs_drivers.errors import Corrupt
-from retrofs_drivers.snes import bus, copiers, interleave, names
-from retrofs_drivers.snes.checksum import Checksums
+from retrofs_drivers.snes import bus, completeness, interleave, names, recognition
 from retrofs_drivers.snes.doctorheader import DoctorHeader, header_for, standard_map
-from retrofs_drivers.snes.extents import (
-    BLOCK,
-    MBIT,
-    Joined,
-    Literal,
-    Readable,
-    Reordered,
-    Window,
-)
-from retrofs_drivers.snes.interleave import Order
-from retrofs_drivers.snes.romheader import Finding, Layout
+from retrofs_drivers.snes.dump import Dump
+from retrofs_drivers.snes.extents import BLOCK, MBIT, Joined, Literal, Readable, Reordered, Window
+from retrofs_drivers.snes.interleave import UNIT, Order
+from retrofs_drivers.snes.recognition import Finding
 
 
 @dataclass(frozen=True, eq=False)
 class Rom:
     """A view raises Corrupt, with the reason, if it cannot be built."""
 
-    name: str
-    body: Readable  # as stored, less the copier's header
+    dump: Dump
     finding: Finding | None
-    copier_header: bytes | None = None
-    part_count: int = 1
-    zipped: bool = False
-    missing_part: str | None = None
 
     @property
-    def copier(self) -> str | None:
-        return copiers.kind_of(self.copier_header) if self.copier_header else None
+    def name(self) -> str:
+        return self.dump.name
+
+    @property
+    def body(self) -> Readable:
+        return self.dump.body
+
+    @property
+    def zipped(self) -> bool:
+        return self.dump.zipped
+
+    @property
+    def part_count(self) -> int:
+        return len(self.dump.file_sizes)
+
+    @property
+    def stored_header(self) -> DoctorHeader | None:
+        return self.dump.doctor_header
 
     @property
     def container(self) -> str:
         """In words, as in "zip, game doctor, interleaved, split"."""
         interleaved = self.finding is not None and self.finding.interleaved
-        words = ("zip" * self.zipped, self.copier, "interleaved" * interleaved)
-        return ", ".join(filter(None, (*words, "split" * (self.part_count > 1)))) or "plain"
-
-    @property
-    def blocks(self) -> int:
-        return -(-self.body.size // BLOCK)
-
-    @cached_property
-    def stored_header(self) -> DoctorHeader | None:
-        if self.copier_header and self.copier == copiers.DOCTOR:
-            return DoctorHeader.parse(self.copier_header)
-        return None
+        words = ("zip" * self.zipped, self.dump.copier, "interleaved" * interleaved)
+        return ", ".join(filter(None, (*words, "split" * self.dump.is_split))) or "plain"
 
     @cached_property
     def checksum_ok(self) -> bool:
-        return self.finding is not None and self._sums_right(self.finding, self._stored_order)
+        found = self.finding
+        return found is not None and recognition.sums_right(self.dump, found, self._stored_order)
 
     @cached_property
     def incomplete(self) -> str:
         """Why the source cannot be the whole ROM; empty if it can."""
-        if self.missing_part:
-            return f"the part {self.missing_part} is missing"
-        if not self.finding:
-            return "the ROM is cut off or damaged: it has no internal header"
-        if not self._looks_short(self.finding) or self.checksum_ok:
-            return ""
-        sentence = f"at {self.body.size} bytes it is shorter than its name or headers call for"
-        series = names.series(self.name)
-        if series and (following := series.index(self.name) + self.part_count) < len(series):
-            return f"the part {series[following]} is missing, or one is cut off: {sentence}"
-        return f"the ROM is truncated: {sentence}"
+        return completeness.shortfall(self.dump, self.finding, lambda: self.checksum_ok)
 
     @property
     def found(self) -> Finding:
@@ -79,28 +63,46 @@ class Rom:
         return self.finding
 
     @cached_property
+    def is_finished(self) -> bool:
+        """Whether the source is ready for a Game Doctor, and so is passed on as it is.
+
+        The one exception is a HiROM's header left on a plain body, which no copier could run.
+        """
+        if not self.stored_header:
+            return False
+        found = self.found
+        is_plain_hirom = found.layout.is_high and not found.interleaved
+        has_map = standard_map(found.layout, self.dump.blocks) is not None
+        return not (is_plain_hirom and has_map and self.stored_header.is_high)
+
+    @cached_property
     def plain(self) -> Readable:
         """No copier header, and not interleaved."""
-        return self._unscrambled(self._stored_order) if self.found.interleaved else self.body
+        if not self.found.interleaved:
+            return self.body
+        order = self._stored_order
+        return Reordered(self.body, sorted(range(len(order)), key=order.__getitem__))
 
     @cached_property
     def doctor_order(self) -> Order:
-        """A Game Doctor's own body stays as it is, padded or not."""
-        if self.found.interleaved and self.stored_header:
+        if self.is_finished:
             return list(self._stored_order)
-        return interleave.doctor_order(self.found.layout, self.blocks)
+        return interleave.doctor_order(self.found.layout, self.dump.blocks)
 
     @cached_property
-    def generated_header(self) -> DoctorHeader:
+    def generated_header(self) -> DoctorHeader | None:
+        """The header that this ROM needs, if a map is known for it."""
         found = self.found
         if not (entries := standard_map(found.layout, len(self.doctor_order))):
-            raise Corrupt(f"no Game Doctor map is known for so large a {found.layout}")
-        game_code = self.body.read(found.at - 0x10, 6)
+            return None
+        game_code = self.body.read(found.reading.header_at - 0x10, 6)
         return header_for(found.header, found.layout, entries, game_code)
 
     @property
     def doctor_header(self) -> DoctorHeader:
-        return self.stored_header or self.generated_header
+        if not (header := self.stored_header or self.generated_header):
+            raise Corrupt(f"no Game Doctor map is known for so large a {self.found.layout}")
+        return header
 
     @cached_property
     def doctor_image(self) -> Readable:
@@ -108,11 +110,16 @@ class Rom:
 
     @property
     def doctor_name(self) -> str:
-        return names.stem(self.name, self._doctor_body.size // MBIT)
+        return names.stem(self.name, len(self.doctor_order) * BLOCK // MBIT)
 
     @cached_property
     def part_sizes(self) -> list[int]:
-        sizes = interleave.part_sizes(self.found.layout, len(self.doctor_order))
+        """In blocks. Each part starts a new DRAM unit, so the cuts must be those of the map."""
+        header, stored = self.doctor_header, self.dump.file_sizes
+        fit = all(0 < size <= UNIT * BLOCK and not size % BLOCK for size in stored)
+        if self.is_finished and self.dump.is_split and fit and not header.is_standard:
+            return [size // BLOCK for size in stored]
+        sizes = interleave.part_sizes(len(self.doctor_order), high=header.is_high)
         if len(sizes) > names.MAX_PARTS:
             raise Corrupt(f"a Game Doctor takes {names.MAX_PARTS} parts at most")
         return sizes
@@ -139,43 +146,4 @@ class Rom:
 
     @cached_property
     def _stored_order(self) -> list[int]:
-        """Other copiers lack the Game Doctor's special orders; only the checksum can tell."""
-        found = self.finding
-        if not found or not found.interleaved or self.body.size % (2 * BLOCK):
-            return list(range(self.blocks))
-        special = interleave.interleaved(found.layout, self.blocks)
-        ordinary = interleave.interleaved(found.layout, self.blocks, ordinary=True)
-        if special == ordinary or self.stored_header:
-            return special
-        orders = [ordinary, special] if self.copier == copiers.UFO else [special, ordinary]
-        return next((order for order in orders if self._sums_right(found, order)), orders[0])
-
-    def _unscrambled(self, order: list[int]) -> Readable:
-        return Reordered(self.body, sorted(range(len(order)), key=order.__getitem__))
-
-    def _sums_right(self, found: Finding, order: list[int]) -> bool:
-        if found.interleaved and self.body.size % (2 * BLOCK):
-            return False
-        return Checksums(self.body).agree(found.header.checksum, found.at, order)
-
-    def _looks_short(self, found: Finding) -> bool:
-        """Homebrew gets sizes wrong too, so a header counts only if it has a real checksum."""
-        size, claimed = self.body.size, found.header.claimed_size
-        if found.interleaved and size % (2 * BLOCK):
-            return True
-        named = names.claimed_mbit(self.name)
-        if size // MBIT not in named and any(
-            size < n * MBIT <= max(claimed, 2 * MBIT) for n in named
-        ):
-            return True
-        if not found.header.has_real_checksum or size >= claimed:
-            return False
-        return size <= claimed // 2 or size % BLOCK != 0 or self._is_short_for_its_map(found)
-
-    def _is_short_for_its_map(self, found: Finding) -> bool:
-        if not self.stored_header or found.layout is Layout.LOROM or not found.interleaved:
-            return False
-        sizes = interleave.standard_sizes(found.layout)
-        larger = {standard_map(found.layout, size) for size in sizes if size > self.blocks}
-        own = standard_map(found.layout, self.blocks)
-        return self.blocks not in sizes or self.stored_header.map in larger - {own}
+        return recognition.stored_order(self.dump, self.finding) if self.finding else []

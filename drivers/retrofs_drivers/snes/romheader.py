@@ -1,28 +1,12 @@
-"""The header inside every SNES ROM: what it says, where it is, and the checksum."""
+"""The header inside every SNES ROM: what it says, and where it is."""
 
+import struct
 from dataclasses import dataclass
 from enum import StrEnum
-
-from construct import Bytes, Int8ul, Int16ul, Padding, Struct
-
-from retrofs_drivers.snes.extents import MBIT, Readable
+from functools import cached_property
 
 SIZE = 0x40
-_FIELDS = Struct(
-    "raw_title" / Bytes(21),
-    "mode" / Int8ul,
-    "chip_byte" / Int8ul,
-    "rom_code" / Int8ul,
-    "sram_code" / Int8ul,
-    "region_code" / Int8ul,
-    "old_maker" / Int8ul,
-    "revision" / Int8ul,
-    "complement" / Int16ul,
-    "checksum" / Int16ul,
-    Padding(28),
-    "reset" / Int16ul,
-    Padding(2),
-)
+_FIELDS = struct.Struct("<21s7B2H 10xH 16xH2x")  # in the order of RomHeader's
 _REGIONS = (
     *("Japan", "USA", "Europe", "Sweden", "Finland", "Denmark", "France", "Netherlands", "Spain"),
     *("Germany", "Italy", "China", "Indonesia", "Korea", "International", "Canada", "Brazil"),
@@ -36,12 +20,23 @@ _MEMORY = {1: ["RAM"], 2: ["RAM", "battery"], 4: ["RAM"], 5: ["RAM", "battery"],
 class Layout(StrEnum):
     LOROM = "lorom"
     HIROM = "hirom"
+    EXLOROM = "exlorom"
     EXHIROM = "exhirom"
+
+    @property
+    def is_high(self) -> bool:
+        """Whether the ROM fills whole banks, and not just their upper halves."""
+        return self in (Layout.HIROM, Layout.EXHIROM)
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether banks 00-7D show what comes after the first 32 Mbit."""
+        return self in (Layout.EXLOROM, Layout.EXHIROM)
 
     @property
     def header_at(self) -> int:
         """In a plain ROM. In any interleaved one it is where a LoROM's is."""
-        return {"lorom": 0x7FC0, "hirom": 0xFFC0, "exhirom": 0x40_FFC0}[self]
+        return (0xFFC0 if self.is_high else 0x7FC0) + 0x40_0000 * self.is_extended
 
 
 _MODES = {0: Layout.LOROM, 2: Layout.LOROM, 3: Layout.LOROM, 1: Layout.HIROM, 0xA: Layout.HIROM}
@@ -60,18 +55,27 @@ class RomHeader:
     revision: int
     complement: int
     checksum: int
+    nmi: int
     reset: int
 
     @classmethod
     def parse(cls, data: bytes) -> "RomHeader":
-        fields = _FIELDS.parse(data)
-        return cls(**{name: fields[name] for name in cls.__dataclass_fields__})
+        return cls(*_FIELDS.unpack(data))
 
     @property
     def title(self) -> str:
         """JIS X 0201: ASCII and half-width katakana."""
         title = self.raw_title.rstrip(b" \0")
         return "".join(bytes([byte]).decode("shift_jis", "replace") for byte in title)
+
+    @property
+    def title_is_full(self) -> bool:
+        """If so, the mode byte may be just one more character of it."""
+        return self.raw_title[-1] not in b"\0\xff" and self.raw_title[-2:] != b"  "
+
+    @property
+    def can_start(self) -> bool:
+        return 0x8000 <= self.reset < 0xFFC0
 
     @property
     def claimed_layout(self) -> Layout | None:
@@ -107,10 +111,10 @@ class RomHeader:
         placeholder = self.checksum in (0x0000, 0xFFFF, 0x5555, 0xAAAA)
         return self.checksum ^ self.complement == 0xFFFF and not placeholder
 
-    @property
+    @cached_property
     def plausibility(self) -> int:
         """Up to 14. Random bytes average 1, and hardly ever reach 7."""
-        if not 0x8000 <= self.reset < 0xFFC0:
+        if not self.can_start:
             return 0
         title = self.raw_title.rstrip(b"\0")
         return (
@@ -125,30 +129,4 @@ class RomHeader:
         )
 
 
-@dataclass(frozen=True)
-class Finding:
-    score: int
-    header: RomHeader
-    layout: Layout
-    interleaved: bool
-
-    @property
-    def at(self) -> int:
-        return (Layout.LOROM if self.interleaved else self.layout).header_at
-
-
-def find_header(body: Readable) -> Finding | None:
-    """The likeliest header. The order of a body shows only in where its header sits."""
-    findings = []
-    for spot in (Layout.EXHIROM, Layout.HIROM, Layout.LOROM):  # the first wins a tie
-        data = body.read(spot.header_at, SIZE)
-        if len(data) < SIZE or not (score := (header := RomHeader.parse(data)).plausibility):
-            continue
-        claimed = header.claimed_layout
-        if spot is Layout.LOROM and claimed in (Layout.HIROM, Layout.EXHIROM):
-            layout = Layout.EXHIROM if body.size > 32 * MBIT else Layout.HIROM
-            findings.append(Finding(score + 2, header, layout, interleaved=True))
-        else:
-            fits = claimed is spot or (spot is Layout.LOROM and claimed is None)
-            findings.append(Finding(score + 2 * fits, header, spot, interleaved=False))
-    return max(findings, key=lambda finding: finding.score, default=None)
+BLANK = RomHeader.parse(bytes(SIZE))

@@ -10,7 +10,7 @@ from retrofs_drivers.snes.romheader import Layout
 def sample_rom(title: str, layout: Layout, mbit: int) -> bytes:
     """With 64 Kbit of SRAM."""
     rom = bytearray(hashlib.shake_128(title.encode()).digest(mbit * MBIT))
-    at, mode = layout.header_at, {"lorom": 0x20, "hirom": 0x21, "exhirom": 0x35}[layout]
+    at, mode = layout.header_at, 0x35 if layout is Layout.EXHIROM else 0x20 + layout.is_high
     size_code = (mbit * 128 - 1).bit_length()
     rom[at : at + 0x1C] = title.encode().ljust(21) + bytes([mode, 2, size_code, 3, 1, 0x33, 0])
     rom[at + 0x20 : at + 0x40] = b"\x00\x80" * 16

@@ -1,19 +1,20 @@
 """Finding the ROM in a file, a split set or a zip, by content."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from retrofs_drivers.errors import BadContent, TooLarge
-from retrofs_drivers.snes import archive, copiers, names
+from retrofs_drivers.snes import archive, copiers, names, sram
 from retrofs_drivers.snes.doctorheader import SIZE as HEADER
+from retrofs_drivers.snes.dump import Dump
 from retrofs_drivers.snes.extents import BLOCK, Joined, Readable, Window
+from retrofs_drivers.snes.recognition import recognise
 from retrofs_drivers.snes.rom import Rom
-from retrofs_drivers.snes.romheader import Finding, find_header
 
 MAX_SOURCE = 32 << 20
 EXTENSIONS = (".sfc", ".smc", ".swc", ".fig", ".ufo", ".gd3", ".gd7", ".mgd", ".078")
-
-_CONVINCING, _ENOUGH_IF_EXPECTED = 9, 5
 
 Siblings = Callable[[str], Readable | None]
 
@@ -96,20 +97,31 @@ def _joined(parts: list[_Part], *, zipped: bool = False) -> Rom:
     _check_size(sum(part.file.size for part in parts))
     magic = copiers.by_magic(first.head)
     rest = [Window(part.file, HEADER * (part.file.size % 1024 == HEADER)) for part in parts[1:]]
-    readings = []
+    is_save = sram.is_save_name(first.name)
+    expected = not is_save and (bool(magic) or first.name.lower().endswith(EXTENSIONS))
+    roms = []
     for skip in _header_sizes(first.file.size, magic):
-        body = Joined([Window(first.file, skip), *rest])
-        readings.append((skip, body, find_header(body)))
-    skip, body, finding = max(readings, key=lambda reading: _score(reading[2]))
-    expected = magic or first.name.lower().endswith(EXTENSIONS)
-    if _score(finding) < (_ENOUGH_IF_EXPECTED if expected else _CONVINCING):
-        finding = None
-        is_orphan = first.number and names.is_lettered(first.name) and not body.size % BLOCK
-        if not (magic or (is_orphan and body.size)):
-            raise NotARom("this is not a SNES ROM: it has no internal header")
-    missing = _missing_part(parts, has_start=bool(finding or first.is_doctor))
-    copier_header = first.head if skip and len(first.head) == HEADER else None
-    return Rom(first.name, body, finding, copier_header, len(parts), zipped, missing)
+        files = [Window(first.file, skip), *rest]
+        copier_header = first.head if skip and len(first.head) == HEADER else None
+        sizes = tuple(file.size for file in files)
+        dump = Dump(first.name, Joined(files), copier_header, sizes, zipped)
+        found = recognise(dump)
+        believed = found and (
+            found.shows_a_rom(expected=expected) or (first.is_doctor and expected)
+        )
+        roms.append(Rom(dump, found if believed else None))
+    rom = max(roms, key=lambda rom: rom.finding.points if rom.finding else -math.inf)
+    if not rom.finding and (is_save or not _is_piece_of_a_rom(first, rom.body.size)):
+        raise NotARom("this is not a SNES ROM: it has no internal header")
+    missing = _missing_part(parts, has_start=bool(rom.finding or first.is_doctor))
+    return Rom(replace(rom.dump, missing_part=missing), rom.finding) if missing else rom
+
+
+def _is_piece_of_a_rom(first: _Part, size: int) -> bool:
+    """For a file with no internal header. A Super UFO marks its saves just as it does its ROMs."""
+    if magic := copiers.by_magic(first.head):
+        return magic != copiers.UFO or size > sram.LARGEST_CHIP
+    return bool(first.number and names.is_lettered(first.name) and size and not size % BLOCK)
 
 
 def _header_sizes(size: int, magic: str | None) -> tuple[int, ...]:
@@ -117,10 +129,6 @@ def _header_sizes(size: int, magic: str | None) -> tuple[int, ...]:
     if magic or size % BLOCK == HEADER:
         return (HEADER,) if magic else (HEADER, 0)
     return (0, HEADER) if size % BLOCK else (0,)
-
-
-def _score(finding: Finding | None) -> int:
-    return finding.score if finding else 0
 
 
 def _missing_part(parts: list[_Part], *, has_start: bool) -> str | None:

@@ -1,12 +1,23 @@
 """Save files in the copier's form."""
 
+import re
+
 from retrofs_drivers import rzip
 from retrofs_drivers.errors import BadContent, TooLarge
 
 SRAM_SIZE = 0x8000
 SAVER_SIZE = 0x3_8000
+LARGEST_CHIP = 0x2_0000  # in any cartridge
+
+SRAM_NAME = re.compile(r"(.*)\.(?:(B\d\d)|SRM|SAV|RAM)", re.IGNORECASE)
+SAVER_NAME = re.compile(r"(.*)\.(S\d\d)", re.IGNORECASE)
 
 _SWC_HEADER, _SWC_MARK = 512, b"\xaa\xbb\x05"
+
+
+def is_save_name(file_name: str) -> bool:
+    """SRAM and savers have no mark of their own, so they go by extension."""
+    return bool(SRAM_NAME.fullmatch(file_name) or SAVER_NAME.fullmatch(file_name))
 
 
 def for_copier(save: bytes) -> bytes:

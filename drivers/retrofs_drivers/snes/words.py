@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 from retrofs_drivers.errors import BadContent
 from retrofs_drivers.snes import doctorheader
-from retrofs_drivers.snes.bus import CHUNK, dram
+from retrofs_drivers.snes.bus import dram
 from retrofs_drivers.snes.doctorheader import (
     CARTRIDGE,
+    CHUNK,
     CHUNKS,
     DRAM,
     NOTHING,

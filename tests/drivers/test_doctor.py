@@ -1,21 +1,27 @@
+import json
 import random
 import struct
 import tomllib
+from hashlib import sha256
+from pathlib import Path
 
 import pytest
 
+from retrofs_drivers import interruption
 from retrofs_drivers.doctor import copier
 from retrofs_drivers.doctor.copier import GameDoctor
 from retrofs_drivers.doctor.simulator import SimulatedDoctor
 from retrofs_drivers.doctor.uploads import Upload, rom_uploads, save_upload
-from retrofs_drivers.errors import BadContent, Corrupt, Offline, TooLarge
+from retrofs_drivers.errors import BadContent, Corrupt, Interrupted, Offline, TooLarge
 from retrofs_drivers.parport import Port
 from retrofs_drivers.snes import slots
 from tests.support.make_rom import make_rom
-from tests.support.roms import from_bus, load, through_header
+from tests.support.roms import from_bus, load, load_first, through_header
 from tests.support.shared import assert_parts_match, needs_shared, snes_vectors
+from tests.support.snes_cases import CASES
 
 SRAM = random.Random(2).randbytes(0x8000)
+STREAMS = json.loads((Path(__file__).parents[1] / "support/gd3_streams.json").read_text())
 
 
 @pytest.fixture
@@ -25,7 +31,7 @@ def sim():
 
 @pytest.fixture
 def doctor(sim):
-    yield GameDoctor(Port.wired_to(sim), timeout=0.05)
+    yield GameDoctor(Port.wired_to(sim), timeout=0.05, file_timeout=0.1)
     assert (sim.data, sim.control) == (0x00, 0x04)
 
 
@@ -113,3 +119,66 @@ def test_a_pulled_cable_is_reported_and_the_port_left_at_rest(sim, doctor, after
         sim.connected, sim.traffic, sim.pull_after = bool(after), 0, after
         with pytest.raises(Offline, match="hold R"):
             transfer()
+
+
+class Recorder(Port):
+    """It skips the pins, which would take a minute for these sizes."""
+
+    def __init__(self):
+        vars(self).update(vars(Port.wired_to(SimulatedDoctor())), stream=bytearray())
+
+    def strobe_bytes(self, data, timeout, ready=None):
+        self.stream += data
+
+
+@pytest.mark.parametrize(
+    "recorded", STREAMS["streams"], ids=lambda stream: stream.get("case") or stream["gd3_name"]
+)
+def test_the_stream_is_ucon64s(recorded, monkeypatch):
+    monkeypatch.setattr(copier, "_PART_PAUSE", 0)
+    case = recorded.get("case")
+    rom = load_first(CASES[case]()) if case else load(make_rom(**recorded["make_rom"]))
+    GameDoctor(port := Recorder()).send(rom_uploads(rom))
+    assert sha256(port.stream).hexdigest() == recorded["sha256"]
+
+
+def test_a_copier_that_ends_in_error_is_no_success(sim, doctor):
+    assert doctor.send([save_upload("game.srm", SRAM)]) is True
+    assert doctor.send([Upload("SF1ABC", "", bytes(512 + 0x10000))]) is False
+    assert sim.error == "File Type Error !"
+
+
+@pytest.mark.parametrize("size", [1, 0x800, 0x1234])
+def test_a_short_dump_is_accepted(sim, doctor, size):
+    sim.saves[b"B"] = SRAM[:size]
+    assert doctor.receive_sram() == SRAM[:size]
+
+
+@pytest.mark.parametrize("size", [0, 0x8001])
+def test_an_empty_or_long_dump_is_not(sim, doctor, size):
+    sim.saves[b"B"] = bytes(size)
+    with pytest.raises(Corrupt, match=f"offers {size} bytes"):
+        doctor.receive_sram()
+
+
+def test_every_complete_copy_is_rescued(sim, doctor):
+    def rescue(copy):
+        kept.append(copy)
+        return f"copy-{len(kept)}"
+
+    sim.saves[b"B"] = save = SRAM[:0x2000]
+    one_copy = 2 * len(save) + 50
+    for after, expected in ((one_copy // 2, []), (one_copy + 5, [save]), (one_copy + 999, [save])):
+        sim.reset()
+        kept, sim.connected, sim.traffic, sim.pull_after = [], True, 0, after
+        with pytest.raises(Offline, match="kept as copy-1$" if expected else "link mode$"):
+            doctor.receive_sram(rescue)
+        assert kept == expected
+    kept, sim.connected, sim.traffic, sim.pull_after = [], True, 0, None
+    with interruption.when(lambda: sim.traffic > one_copy), pytest.raises(Interrupted):
+        doctor.receive_sram(rescue)
+    assert kept == [save]
+    kept, sim.noise = [], 1e-3
+    with pytest.raises(Corrupt, match="copy-1 and the 5 after it"):
+        doctor.receive_sram(rescue)
+    assert len(set(kept)) == 6

@@ -97,7 +97,7 @@ class SimulatedDoctor:
             try:
                 self._wanted = self._program.send(data)
             except _Failure as failure:
-                self.error, self._lines = str(failure), _READY
+                self.error, self._lines = str(failure), 0  # it takes no more bytes
 
     def _serve(self) -> _Program:
         while True:

@@ -38,6 +38,7 @@ def save(size):
     return hashlib.shake_128(b"save").digest(size)
 
 
+FULL_TITLE = "A TITLE OF 21 LETTERS"
 MAP_96 = bytes(range(0x20, 0x38)).hex()
 MAP_EXLOROM = "28292a2b2c2d2e2f 2021222324252627 2c2d2e40 24252640"
 

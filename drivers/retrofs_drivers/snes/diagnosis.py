@@ -14,7 +14,7 @@ _ON_A_CARTRIDGE = ("DSP", "Seta DSP", "S-RTC")  # reached in a cartridge plugged
 
 
 def warnings(rom: Rom) -> list[str]:
-    found: list[str] = []
+    found = list(rom.notes)
     for check in (_chip, _reading, _checksum, _map, _sram, _dsp, _units):
         try:
             found += check(rom)

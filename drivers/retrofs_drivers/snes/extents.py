@@ -2,6 +2,7 @@
 
 import functools
 import os
+import zlib
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections import defaultdict
@@ -157,3 +158,11 @@ def once_per_content(function: Callable[[Readable], T]) -> Callable[[Readable], 
         return results[0]
 
     return remembering
+
+
+@once_per_content
+def crc32(file: Readable) -> int:
+    crc = 0
+    for offset in range(0, file.size, 4 * MBIT):
+        crc = zlib.crc32(file.read(offset, 4 * MBIT), crc)
+    return crc

@@ -1,22 +1,29 @@
-"""`header.toml`: a ROM's own header and its Game Doctor header, and edits to the latter."""
+"""`header.toml`: a ROM's own header and its Game Doctor header, and edits to both."""
 
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from retrofs_drivers import text
 from retrofs_drivers.errors import BadContent, Corrupt
-from retrofs_drivers.snes import doctorheader, words
+from retrofs_drivers.snes import doctorheader, names, words
+from retrofs_drivers.snes.choices import Choices
 from retrofs_drivers.snes.diagnosis import warnings
 from retrofs_drivers.snes.doctorheader import RESERVED_AT, SEGMENTS, DoctorHeader
-from retrofs_drivers.snes.extents import MBIT
+from retrofs_drivers.snes.extents import BLOCK, MBIT
+from retrofs_drivers.snes.recognition import recognise
 from retrofs_drivers.snes.rom import Rom
+from retrofs_drivers.snes.romheader import Layout
 from retrofs_drivers.snes.toml_text import table
 
 _ID = doctorheader.MAGIC.decode()
+_OVERRULABLE = {"layout", "interleaved"}
+_AUTO = "auto"
+_LAYOUTS = "lorom, hirom, exlorom, exhirom or auto"
 _NOTES = {
+    "name": "on the copier; the last three characters are yours to choose",
     "sram_limit": "16, 64 or 256 Kbit",
     "sram_kbit": "what results: the limit, if SRAM is mapped anywhere",
     "hirom_sram_banks": "banks with SRAM at 6000-7FFF",
@@ -26,14 +33,26 @@ _NOTES = {
 
 
 def render(rom: Rom) -> str:
-    tables = [table("rom", _about(rom) | {"warnings": warnings(rom)})]
+    chosen = dict.fromkeys(_chosen(rom.choices), 'your choice; "auto" takes it back')
+    tables = [
+        table("rom", _about(rom) | {"warnings": warnings(rom)}, {"layout": _LAYOUTS} | chosen)
+    ]
     with suppress(Corrupt):  # the warnings say why there is no header
         header = rom.doctor_header
-        tables.append(table("doctor", {"id": _ID} | words.settings(header), _NOTES))
+        tables.append(table("doctor", _names(rom) | words.settings(header), _NOTES | chosen))
         tables.append(table("doctor.map", words.segments(header), _NOTES))
         if reserved := words.reserved(header):
             tables.append(table("doctor.reserved", reserved))
     return "\n".join(tables)
+
+
+def _chosen(choices: Choices) -> list[str]:
+    values = {"layout": choices.layout, "interleaved": choices.interleaved, "name": choices.letters}
+    return [key for key, value in values.items() if value is not None]
+
+
+def _names(rom: Rom) -> dict[str, object]:
+    return {"id": _ID} if rom.incomplete else {"id": _ID, "name": rom.doctor_name}
 
 
 def _about(rom: Rom) -> dict[str, object]:
@@ -42,6 +61,7 @@ def _about(rom: Rom) -> dict[str, object]:
     return {
         "title": header.title if header else "",
         "layout": rom.finding.layout.value if rom.finding else "unknown",
+        "interleaved": bool(rom.finding and rom.finding.interleaved),
         "mbit": int(mbit) if mbit.is_integer() else mbit,
         "sram_kbit": header.sram_kbit if header else 0,
         "chips": header.chips if header else [],
@@ -51,8 +71,30 @@ def _about(rom: Rom) -> dict[str, object]:
     }
 
 
+class Edit(NamedTuple):
+    choices: Choices
+    header: DoctorHeader | None  # None if the Game Doctor header is to stay as it is
+
+
+def parse_edit(data: bytes, rom: Rom) -> Edit:
+    """What an edited file asks for. Raises BadContent, naming the key."""
+    document = _document(data)
+    about = document.get("rom", {})
+    _check_unchanged(about, _about(rom))
+    layout, interleaved = _reading(about, rom)
+    if "doctor" not in document:
+        return Edit(Choices(layout, interleaved, rom.choices.letters), None)
+    header = _header(document["doctor"], rom)
+    choices = Choices(layout, interleaved, _letters(document["doctor"], rom))
+    return Edit(choices, header if header != rom.doctor_header else None)
+
+
 def parse(data: bytes, rom: Rom) -> DoctorHeader:
-    """The header that an edited file asks for. Raises BadContent, naming the key."""
+    """Just the Game Doctor header that an edited file asks for."""
+    return parse_edit(data, rom).header or rom.doctor_header
+
+
+def _document(data: bytes) -> dict[str, Any]:
     source = text.decode(data)
     try:
         document = tomllib.loads(source)
@@ -60,11 +102,50 @@ def parse(data: bytes, rom: Rom) -> DoctorHeader:
         at = re.search(r"at line (\d+)", str(error))
         line = source.split("\n")[int(at[1]) - 1] if at else ""
         raise BadContent(f"this is not TOML: {error} {text.quote(line) * bool(at)}") from None
-    _check_keys(document, "", {"doctor"}, {"rom"})
-    _check_unchanged(document.get("rom", {}), _about(rom))
-    doctor = document["doctor"]
+    _check_keys(document, "", set() if "rom" in document else {"doctor"}, {"rom", "doctor"})
+    return document
+
+
+def _reading(values: Mapping[str, Any], rom: Rom) -> tuple[Layout | None, bool | None]:
+    """Only a value that was changed becomes a choice, so the other one may follow from it."""
+    shown = _about(rom)
+    changed = {
+        key: values[key] for key in _OVERRULABLE if values.get(key, shown[key]) != shown[key]
+    }
+    layout, interleaved = rom.choices.layout, rom.choices.interleaved
+    if "layout" in changed:
+        if (word := str(changed["layout"]).strip().lower()) not in (*Layout, _AUTO):
+            raise BadContent(f"rom.layout: {text.quote(word)} is not {_LAYOUTS}")
+        layout = None if word == _AUTO else Layout(word)
+    if "interleaved" in changed:
+        if not isinstance(value := changed["interleaved"], bool) and value != _AUTO:
+            raise BadContent('rom.interleaved: this is true, false or "auto"')
+        interleaved = None if value == _AUTO else value
+    if interleaved and layout and not layout.is_high:
+        if changed.keys() == _OVERRULABLE:
+            raise BadContent(f"rom.interleaved: a {layout} is never interleaved")
+        layout, interleaved = (layout, None) if "layout" in changed else (None, True)
+    is_chosen = layout or interleaved is not None
+    if changed and is_chosen and not recognise(rom.dump, layout, interleaved):
+        raise BadContent(f"rom.{max(changed)}: a ROM of {shown['mbit']} Mbit cannot be that")
+    return layout, interleaved
+
+
+def _letters(doctor: Mapping[str, Any], rom: Rom) -> str | None:
+    if "name" not in doctor or doctor["name"] == rom.doctor_name:
+        return rom.choices.letters
+    if doctor["name"] == _AUTO:
+        return None
+    prefix = f"SF{len(rom.doctor_order) * BLOCK // MBIT}"
+    letters = str(doctor["name"]).strip().upper().removeprefix(prefix)
+    if not names.are_letters(letters):
+        raise BadContent(f'doctor.name: this is {prefix} and three letters or digits, or "auto"')
+    return letters
+
+
+def _header(doctor: Any, rom: Rom) -> DoctorHeader:
     required = {"sram_limit", "hirom_sram_banks", "map"}
-    _check_keys(doctor, "doctor.", required, {"id", "sram_kbit", "reserved"})
+    _check_keys(doctor, "doctor.", required, {"id", "name", "sram_kbit", "reserved"})
     _check_keys(doctor["map"], "doctor.map.", set(SEGMENTS), set())
     if doctor.get("id", _ID) != _ID:
         raise BadContent(f'doctor.id: this is always "{_ID}"')
@@ -104,9 +185,9 @@ def _check_keys(values: Any, prefix: str, required: set[str], optional: set[str]
 
 def _check_unchanged(values: Any, about: Mapping[str, object]) -> None:
     _check_keys(values, "rom.", set(), {*about, "warnings"})
-    for key in about:
+    for key in sorted(about.keys() - _OVERRULABLE):
         if values.get(key, about[key]) != about[key]:
-            raise BadContent(f"rom.{key}: [rom] describes the ROM; only [doctor] can be edited")
+            raise BadContent(f"rom.{key}: of [rom], only layout and interleaved can be edited")
 
 
 def _entry(segment: str, word: object) -> int:

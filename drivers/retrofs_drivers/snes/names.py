@@ -9,16 +9,21 @@ _COPIERS = re.compile(r"SF\d[^.]{0,5}(\.gd[37])?|.*\.(078|mgd)", re.IGNORECASE)
 MAX_PARTS = 16
 
 
-def stem(file_name: str, mbit: int) -> str:
-    """`SF`, the size, and three characters of the file's name."""
+def stem(file_name: str, mbit: int, letters: str | None = None) -> str:
+    """`SF`, the size, and three characters, which by default come from the file's name."""
     prefix = f"SF{mbit}"
     rest = file_name.rpartition(".")[0] or file_name
     rest = rest[len(prefix) :] if rest.upper().startswith(prefix) else rest
-    return (prefix + copier_safe(rest[:3]).ljust(3, "_"))[:7]  # the 8th counts the parts
+    return (prefix + copier_safe(letters or rest[:3]).ljust(3, "_"))[:7]  # the 8th counts the parts
 
 
 def copier_safe(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9!#$&'()@^_{}~-]", "_", text).upper()
+
+
+def are_letters(text: str) -> bool:
+    """Whether a stem may end in this."""
+    return 1 <= len(text) <= 3 and copier_safe(text) == text
 
 
 def is_stem(text: str) -> bool:

@@ -1,10 +1,11 @@
 """A ROM, in whatever form it came, and every other form of it as a view of that one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from retrofs_drivers.errors import Corrupt
 from retrofs_drivers.snes import bus, completeness, interleave, names, recognition
+from retrofs_drivers.snes.choices import Choices
 from retrofs_drivers.snes.doctorheader import DoctorHeader, header_for, standard_map
 from retrofs_drivers.snes.dump import Dump
 from retrofs_drivers.snes.extents import BLOCK, MBIT, Joined, Literal, Readable, Reordered, Window
@@ -18,6 +19,16 @@ class Rom:
 
     dump: Dump
     finding: Finding | None
+    choices: Choices = field(default_factory=Choices)
+    patch: str | None = None  # the name of the file that made this of another ROM
+    notes: tuple[str, ...] = ()  # warnings about how it was made
+
+    def overruled(self, choices: Choices) -> "Rom":
+        """Of a ROM for which nothing is chosen yet."""
+        finding = self.finding
+        if choices.layout or choices.interleaved is not None:
+            finding = recognition.recognise(self.dump, choices.layout, choices.interleaved)
+        return replace(self, finding=finding, choices=choices)
 
     @property
     def name(self) -> str:
@@ -44,7 +55,8 @@ class Rom:
         """In words, as in "zip, game doctor, interleaved, split"."""
         interleaved = self.finding is not None and self.finding.interleaved
         words = ("zip" * self.zipped, self.dump.copier, "interleaved" * interleaved)
-        return ", ".join(filter(None, (*words, "split" * self.dump.is_split))) or "plain"
+        more = ("split" * self.dump.is_split, self.patch and "patched")
+        return ", ".join(filter(None, (*words, *more))) or "plain"
 
     @cached_property
     def checksum_ok(self) -> bool:
@@ -54,6 +66,8 @@ class Rom:
     @cached_property
     def incomplete(self) -> str:
         """Why the source cannot be the whole ROM; empty if it can."""
+        if self.patch and self.finding:
+            return ""
         return completeness.shortfall(self.dump, self.finding, lambda: self.checksum_ok)
 
     @property
@@ -110,7 +124,7 @@ class Rom:
 
     @property
     def doctor_name(self) -> str:
-        return names.stem(self.name, len(self.doctor_order) * BLOCK // MBIT)
+        return names.stem(self.name, len(self.doctor_order) * BLOCK // MBIT, self.choices.letters)
 
     @cached_property
     def part_sizes(self) -> list[int]:

@@ -6,9 +6,7 @@ from retrofs_drivers.snes.sources import NotARom
 from tests.support import snes_cases as cases
 from tests.support.make_rom import make_rom
 from tests.support.roms import BLOCK, MBIT, halves, load, load_first, swc_header
-from tests.support.snes_cases import doctor_header, edited, filler
-
-FULL_TITLE = "A TITLE OF 21 LETTERS"
+from tests.support.snes_cases import FULL_TITLE, doctor_header, edited, filler
 
 
 def reading(rom):

@@ -1,0 +1,75 @@
+"""What the user has overruled about a ROM, kept in a folder of ours and never in the source.
+
+A ROM is known there by its content. So a choice follows it when it is renamed or moved, and also
+holds when the file is copied to the copier.
+"""
+
+import json
+import zlib
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from retrofs_drivers.disk.atomic import create_file, update_file
+from retrofs_drivers.errors import Corrupt
+from retrofs_drivers.snes import names, romheader
+from retrofs_drivers.snes.extents import Readable, crc32
+from retrofs_drivers.snes.romheader import Layout
+
+_MAX_FILE = 4096
+
+
+@dataclass(frozen=True)
+class Choices:
+    """None leaves it to the evidence."""
+
+    layout: Layout | None = None
+    interleaved: bool | None = None
+    letters: str | None = None  # the end of the copier's name: the SUP of SF4SUP
+    mtime_ns: int = field(default=0, compare=False)  # when they were last changed
+
+
+class ChoiceFolder:
+    """`SIZE-HEADERS/CRC.json` for each ROM. Its methods block.
+
+    The first part of that path is cheap, so no ROM without choices is read to find that out.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def load(self, body: Readable) -> Choices:
+        """Raises Corrupt."""
+        if not (folder := self._folder(body)).is_dir():
+            return Choices()
+        path = folder / f"{crc32(body):08X}.json"
+        try:
+            return _parse(path.read_bytes(), path.stat().st_mtime_ns)
+        except FileNotFoundError:
+            return Choices()
+        except (ValueError, TypeError, KeyError, RecursionError):
+            raise Corrupt(f"the choices for this ROM are damaged: delete {path}") from None
+
+    def store(self, body: Readable, choices: Choices) -> None:
+        """A file stays when nothing is chosen any more, so that its date can move forward."""
+        values = {key: value for key, value in asdict(choices).items() if key != "mtime_ns"}
+        data = f"{json.dumps(values)}\n".encode()
+        (folder := self._folder(body)).mkdir(mode=0o700, parents=True, exist_ok=True)
+        path = str(folder / f"{crc32(body):08X}.json")
+        try:
+            create_file(path, data)
+        except FileExistsError:
+            update_file(path, lambda _: data, limit=_MAX_FILE, rescue=lambda _: None)
+
+    def _folder(self, body: Readable) -> Path:
+        spots = (body.read(at.header_at, romheader.SIZE) for at in (Layout.LOROM, Layout.HIROM))
+        return self.path / f"{body.size}-{zlib.crc32(b''.join(spots)):08X}"
+
+
+def _parse(data: bytes, mtime_ns: int) -> Choices:
+    values = json.loads(data)
+    layout, interleaved, letters = values["layout"], values["interleaved"], values["letters"]
+    if interleaved not in (None, True, False) or not (
+        letters is None or names.are_letters(letters)
+    ):
+        raise ValueError
+    return Choices(None if layout is None else Layout(layout), interleaved, letters, mtime_ns)

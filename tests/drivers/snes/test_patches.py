@@ -1,0 +1,209 @@
+import random
+
+import pytest
+
+from retrofs_drivers.errors import Corrupt, TooLarge
+from retrofs_drivers.snes.choices import Choices
+from retrofs_drivers.snes.diagnosis import warnings
+from retrofs_drivers.snes.extents import Literal
+from retrofs_drivers.snes.patches import bps as bps_format
+from retrofs_drivers.snes.patches import ips as ips_format
+from retrofs_drivers.snes.patches import matching
+from retrofs_drivers.snes.romheader import Layout
+from tests.support.make_rom import make_rom
+from tests.support.patches import (
+    SOURCE_COPY,
+    SOURCE_READ,
+    TARGET_COPY,
+    TARGET_READ,
+    action,
+    bps,
+    ips,
+    ips_between,
+    sealed,
+)
+from tests.support.roms import MBIT, load, swc_header
+from tests.support.snes_cases import edited, filler, long_title_bang
+
+PLAIN = make_rom("hirom", 4, 64)
+SOURCES = {
+    "bare": PLAIN,
+    "headered": swc_header(len(PLAIN)) + PLAIN,
+    "interleaved": load(PLAIN).doctor_image.read(),
+}
+
+
+def put(rom, at, data):
+    return rom[:at] + data + rom[at + len(data) :]
+
+
+def with_new_text(rom):
+    """Here and there, a few bytes change and a few between them stay."""
+    rom, chance = bytearray(rom), random.Random(1)
+    for at in chance.sample(range(0x20000, 0x60000, 64), 20):
+        rom[at : at + 16 : 4] = bytes(byte ^ 0x55 for byte in rom[at : at + 16 : 4])
+    return bytes(rom)
+
+
+def patched(patch, name="test-en.ips", source=PLAIN):
+    return matching.patched(load(source), name, Literal(patch))
+
+
+def doubts(rom):
+    return [sentence for sentence in warnings(rom) if "copier header" in sentence]
+
+
+@pytest.mark.parametrize(
+    ("patch", "result"),
+    [
+        (ips(), b"abcdef"),
+        (ips((1, b"XY"), (2, b"Z")), b"aXZdef"),
+        (ips((4, 4, ord("-"))), b"abcd----"),
+        (ips((8, b"!")), b"abcdef\0\0!"),
+        (ips((0, b"A"), cut_to=3), b"Abc"),
+        (ips(cut_to=99), b"abcdef"),
+        (ips((50, 0, 1)), b"abcdef"),
+        (ips((0, b"EOF")) + b"\x1a" * 9, b"EOFdef"),
+    ],
+)
+def test_ips_records(patch, result):
+    assert ips_format.parse(patch, 100).apply(b"abcdef") == result
+
+
+def test_an_ips_record_at_the_offset_that_spells_the_end_mark():
+    patch = ips((int.from_bytes(b"EOF"), b"here"), (0, b"A"))
+    assert ips_format.parse(patch, 1 << 23).apply(b"") == b"A".ljust(0x454F46, b"\0") + b"here"
+
+
+def test_an_ips_that_is_cut_anywhere_is_refused():
+    patch = ips((1, b"XY"), (4, 4, 0))
+    for size in range(len(patch)):
+        with pytest.raises(Corrupt):
+            ips_format.parse(patch[:size], 100)
+
+
+def test_an_ips_cannot_ask_for_too_much():
+    for patch in (ips((99, b"ab")), ips(*[(0, 100, 0)] * 5)):
+        with pytest.raises(TooLarge):
+            ips_format.parse(patch, 100)
+
+
+CHANGES = {
+    "a right checksum": edited(put(PLAIN, 0x30000, b"!"), 0xFFC0),
+    "a new title": put(PLAIN, 0xFFC0, b"TRANSLATED"),
+    "a larger size": PLAIN + b"new text" * (MBIT // 8),
+    "a smaller size": PLAIN[: 2 * MBIT],
+    "bytes that stay": with_new_text(PLAIN),
+}
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("header", [0, 512])
+@pytest.mark.parametrize("evidence", CHANGES)
+def test_evidence_shows_whether_an_ips_expects_a_header(evidence, header, source):
+    rom = patched(ips_between(PLAIN, CHANGES[evidence], header), source=SOURCES[source])
+    assert rom.plain.read() == CHANGES[evidence]
+    assert doubts(rom) == []
+
+
+@pytest.mark.parametrize("header", [0, 512])
+@pytest.mark.parametrize(("length", "count"), [(1, 400), (200, 10)])
+def test_a_patch_of_nothing_but_changed_bytes(length, count, header):
+    """Real ROMs repeat a few values so often that the wrong offset has more bytes that agree."""
+    chance = random.Random(2)
+    old = put(PLAIN, 0x20000, bytes(chance.choices(range(16), k=0x40000)))
+    new = bytearray(old)
+    for at in chance.sample(range(0x21000, 0x5F000, 256), count):
+        new[at : at + length] = (byte ^ chance.randrange(1, 16) for byte in old[at : at + length])
+    rom = patched(ips_between(old, bytes(new), header), source=old)
+    assert (rom.plain.read(), doubts(rom)) == (new, [])
+
+
+def test_without_evidence_there_is_a_warning_and_the_name_decides():
+    patch = ips((0x30200, b"\xea\xea"))
+    bare, behind = put(PLAIN, 0x30200, b"\xea\xea"), put(PLAIN, 0x30000, b"\xea\xea")
+    for source, result, advice in (("bare", bare, "headered"), ("headered", behind, "unheadered")):
+        rom = patched(patch, source=SOURCES[source])
+        assert rom.plain.read() == result
+        assert f"add the word {advice} " in doubts(rom)[0]
+    for word, result in (("Headered", behind), ("unheadered", bare), ("no header", bare)):
+        rom = patched(patch, f"test ({word}).ips")
+        assert (rom.plain.read(), doubts(rom)) == (result, [])
+
+
+def test_bps_actions():
+    old, new = b"abcdefgh", b"abXYghcdYgYgYgY"
+    actions = [action(SOURCE_READ, 2), action(TARGET_READ, 2, b"XY"), action(SOURCE_COPY, 2, 6)]
+    actions += [action(SOURCE_COPY, 2, -6), action(TARGET_COPY, 2, 3), action(TARGET_COPY, 5, 3)]
+    assert bps_format.apply(bps(old, new, *actions, metadata=b"<x/>" * 50), old, 100) == new
+
+
+@pytest.mark.parametrize(
+    ("patch", "cause"),
+    [
+        (bps(b"old", b"new")[:-1], "its own CRC"),
+        (bps(b"odd", b"new"), "another ROM"),
+        (bps(b"old", b"new", action(SOURCE_READ, 3)), "CRC that it promises"),
+        (bps(b"old", b"new", action(TARGET_COPY, 1 << 60, 0)), "more than it announces"),
+        (bps(b"old", b"new", action(TARGET_COPY, 3, 0)), "outside"),
+        (bps(b"old", b"new", action(SOURCE_COPY, 3, -1)), "outside"),
+        (bps(b"old", b"new", action(SOURCE_COPY, 3, 1)), "outside"),
+        (bps(b"old", b"new", action(TARGET_READ, 3, b"n")), "outside"),
+        (sealed(b"BPS1" + bytes(99)), "endless"),
+    ],
+)
+def test_a_broken_bps_names_its_fault(patch, cause):
+    with pytest.raises(Corrupt, match=cause):
+        bps_format.apply(patch, b"old", 100)
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("header", [b"", bytes(512)])
+def test_a_bps_is_found_by_its_crc(header, source):
+    new, rom = CHANGES["a larger size"], load(SOURCES[source])
+    patch = Literal(bps(header + PLAIN, header + new))
+    assert matching.belongs("any name.BPS", patch, rom)
+    assert matching.patched(rom, "any name.BPS", patch).plain.read() == new
+    assert not matching.belongs("test.bps", patch, load(CHANGES["a new title"]))
+
+
+def test_a_bps_for_the_file_with_its_own_copier_header():
+    old, new = SOURCES["headered"], CHANGES["a new title"]
+    assert patched(bps(old, old[:512] + new), "a.bps", old).plain.read() == new
+
+
+def test_what_goes_by_name():
+    rom, broken = load(PLAIN, "Game (J).sfc"), Literal(bps(PLAIN, PLAIN)[:-99])
+    names = ["game (j) en.IPS", "Game (J).bps", "Game.ips", "other.bps"]
+    assert [name for name in names if matching.belongs(name, broken, rom)] == names[:2]
+    assert matching.folder_names(["a.ips", "a.bps", "b.ips", "a.ips.ips"]) == {
+        "a": "a.bps",
+        "a.ips": "a.ips",
+        "a.ips.ips": "a.ips.ips",
+        "b": "b.ips",
+    }
+
+
+def test_an_error_names_the_patch():
+    with pytest.raises(TooLarge, match=r"big\.bps cannot be applied: .* makes 33554433 bytes"):
+        patched(bps(PLAIN, b"x", size=(32 << 20) + 1), "big.bps")
+    with pytest.raises(Corrupt, match="not an IPS"):
+        patched(b"<html>Not found")
+    with pytest.raises(Corrupt, match="no SNES ROM"):
+        patched(ips(cut_to=1000))
+
+
+def test_a_patch_can_change_the_layout():
+    old = make_rom("hirom", 32, 64)
+    new = put(old + filler(16), 0x40FFB0, old[0xFFB0:0x10000])
+    rom = patched(ips_between(old, new, 512), source=old)
+    assert (rom.found.layout, rom.doctor_name, rom.plain.read()) == ("exhirom", "SF48TES", new)
+
+
+def test_a_patched_rom_is_known_not_to_be_interleaved():
+    old = long_title_bang()["test.sfc"]
+    original = load(old, "SF4TES.078").overruled(Choices(Layout.LOROM))
+    rom = matching.patched(
+        original, "a.bps", Literal(bps(old, new := edited(old, 0x7FC0, o0=b"A")))
+    )
+    assert (rom.plain.read(), warnings(rom)) == (new, [])

@@ -1,5 +1,6 @@
 """What the SNES sees when a body is loaded into the copier's DRAM and mapped by a header."""
 
+import functools
 from collections.abc import Sequence
 
 from retrofs_drivers.snes.doctorheader import CHUNK, SEGMENTS, DoctorHeader, chunk_of
@@ -52,3 +53,21 @@ def places(layout: Layout, block: int) -> list[int]:
             banks = [banks[0] if block >= 32 * PER_MBIT else banks[1]]
         banks += [bank - 0x40 for bank in banks if high]
     return [half_bank(bank, high=high) for bank in banks if bank < 256 and bank not in _WORK_RAM]
+
+
+@functools.lru_cache(maxsize=256)  # a collection has few shapes of ROM
+def wrong_segments(
+    header: DoctorHeader,
+    part_sizes: tuple[int, ...],
+    order: tuple[int | None, ...],
+    layout: Layout,
+    blocks: int,
+) -> frozenset[str]:
+    """Where a game of so many blocks, stored in that order, does not find what it expects."""
+    halves = bus(header, part_sizes)
+    return frozenset(
+        segment_of(half)
+        for block in range(blocks)
+        for half in places(layout, block)
+        if (loaded := halves[half]) is None or order[loaded] != block
+    )

@@ -52,18 +52,13 @@ def _checksum(rom: Rom) -> Iterator[str]:
 
 
 def _map(rom: Rom) -> Iterator[str]:
-    layout, order = rom.found.layout, rom.doctor_order
-    halves = bus.bus(rom.doctor_header, rom.part_sizes)
+    layout, parts = rom.found.layout, tuple(rom.part_sizes)
     if not rom.generated_header:
         size = f"{rom.body.size / MBIT:g} Mbit"
         yield f"no map is known for a {layout} of {size}, so the file's own is used unchecked"
         return
-    wrong = {
-        bus.segment_of(half)
-        for block in range(rom.dump.blocks)
-        for half in bus.places(layout, block)
-        if (loaded := halves[half]) is None or order[loaded] != block
-    }
+    order = tuple(rom.doctor_order)
+    wrong = bus.wrong_segments(rom.doctor_header, parts, order, layout, rom.dump.blocks)
     if _has_lorom_dsp(rom):  # there the game expects its DSP
         wrong -= {segment for segment in _DSP_SEGMENTS if rom.doctor_header[segment] == CARTRIDGE}
     if wrong:

@@ -18,6 +18,7 @@ _LENGTHS = {
 }
 _USUAL_FIRST = b"\x78\x18\x9c\x4c\x5c"  # SEI CLC STZ JMP JML
 _MAX_INSTRUCTIONS = 16
+_FETCH = 48  # bytes at a time, since each read opens the file
 
 
 class Opening(NamedTuple):
@@ -29,8 +30,11 @@ class Opening(NamedTuple):
 def opening(body: Readable, block: int, vector: int) -> Opening:
     """Follow the code from a vector for as long as it is of the usual kind."""
     opcodes, target, address = bytearray(), None, vector
+    fetched_at, fetched = 0, b""
     while len(opcodes) < _MAX_INSTRUCTIONS and 0x8000 <= address < 0xFFFC:
-        code = body.read(block * BLOCK + address - 0x8000, 4)
+        if not 0 <= address - fetched_at <= len(fetched) - 4:
+            fetched_at, fetched = address, body.read(block * BLOCK + address - 0x8000, _FETCH)
+        code = fetched[address - fetched_at :][:4]
         if len(code) < 4 or code[0] not in _LENGTHS:
             break
         opcodes.append(code[0])

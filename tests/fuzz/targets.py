@@ -10,6 +10,7 @@ import tomllib
 from contextlib import suppress
 
 from retrofs.trees.parts import card_index, save_names
+
 from retrofs_drivers import rzip
 from retrofs_drivers.doctor.simulator import SimulatedDoctor
 from retrofs_drivers.doctor.uploads import rom_uploads, save_upload

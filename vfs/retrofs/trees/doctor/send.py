@@ -1,0 +1,96 @@
+"""`doctor/send/`: what is copied there goes to the copier."""
+
+from collections.abc import Mapping
+
+from retrofs.card.names import is_scratch
+from retrofs.context import Context
+from retrofs.nodes.directory import Directory, Node, no_such
+from retrofs.nodes.document import Document
+from retrofs.nodes.queue import WorkQueue
+from retrofs.state.trash import Pool
+from retrofs_drivers.doctor.copier import GameDoctor
+from retrofs_drivers.doctor.uploads import rom_uploads, save_upload
+from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.snes import names
+from retrofs_drivers.snes.diagnosis import warnings
+from retrofs_drivers.snes.extents import Literal
+from retrofs_drivers.snes.rom import Rom
+from retrofs_drivers.snes.sources import MAX_SOURCE, NotARom, load_rom
+
+
+class SendFolder(Directory):
+    """Always empty: what is copied here goes to the copier."""
+
+    scratch_limit = MAX_SOURCE
+    slow = True
+
+    def __init__(self, context: Context, copier: GameDoctor, queue: WorkQueue) -> None:
+        self._context, self._copier, self.queue = context, copier, queue
+        self._game: str | None = None  # the stem of the last ROM sent
+        self._parts: dict[str, Literal] = {}  # of a set that is still arriving
+        self.waiting = ""
+
+    async def entries(self) -> Mapping[str, bool]:
+        return {}
+
+    async def lookup(self, name: str) -> Node:
+        raise no_such(name)
+
+    def is_scratch(self, name: str) -> bool:
+        return is_scratch(name)
+
+    async def document(self, name: str) -> Document:
+        return _Sent(self, name)
+
+    def send(self, name: str, data: bytes) -> None:
+        if upload := save_upload(name, data, self._game):
+            self._copier.send([upload])
+            return
+        try:
+            rom = self._whole_rom(name, Literal(data))
+            uploads = rom_uploads(rom) if rom else []
+        except NotARom as error:
+            raise BadContent(f"{error}; SRAM is named .srm or .B00, and a saver .S00") from None
+        except Corrupt as error:
+            raise BadContent(str(error)) from None
+        if rom:
+            for sentence in warnings(rom):
+                self._context.journal.note(f"doctor/send/{name}", f"warning: {sentence}")
+            self._copier.send(uploads)
+            self._game = rom.doctor_name
+
+    def _whole_rom(self, name: str, file: Literal) -> Rom | None:
+        """`cp` brings a set one part at a time, so the last part is the one that sends it."""
+        kin = names.kin(name)
+        if not self._parts.keys() <= {name, *kin}:
+            self._parts, self.waiting = {}, ""
+        parts = self._parts | {name: file}
+        first = min(parts, key=lambda part: (len(part), part.upper()))
+        try:
+            rom = load_rom(first, parts[first], parts.get)
+        except NotARom:
+            rom = load_rom(name, file)
+        if not (kin and rom.incomplete):
+            self._parts, self.waiting = {}, ""
+            return rom
+        self._parts, self.waiting = parts, rom.incomplete
+        self._context.journal.note(f"doctor/send/{name}", f"not sent yet: {rom.incomplete}")
+        return None
+
+
+class _Sent(Document):
+    writable = True
+    limit = MAX_SOURCE
+
+    def __init__(self, folder: SendFolder, name: str) -> None:
+        self._folder, self._name = folder, name
+
+    async def load(self) -> bytes:
+        raise no_such(self._name)
+
+    async def store(self, data: bytes) -> None:
+        await self._folder.queue.run(self._folder.send, self._name, data)
+
+    def pool_for_original(self, data: bytes) -> Pool:
+        """The copier forgets everything when it is switched off."""
+        return "originals" if save_upload(self._name, data) else "roms"

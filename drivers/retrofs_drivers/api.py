@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from retrofs_drivers.disk.files import read_whole
@@ -14,6 +15,7 @@ from retrofs_drivers.memcard.importing import saves_in
 from retrofs_drivers.memcard.save import Ref, Save
 from retrofs_drivers.parport import Port
 from retrofs_drivers.snes.extents import DiskFile
+from retrofs_drivers.snes.siblings import sibling
 from retrofs_drivers.snes.sources import load_rom
 
 
@@ -26,12 +28,8 @@ def read_saves(path: str | os.PathLike[str]) -> list[Save]:
 def convert_rom(path: str | os.PathLike[str]) -> dict[str, bytes]:
     """A SNES ROM of any known kind as a Game Doctor's floppy-sized files, by name, in order."""
     source = Path(path)
-
-    def sibling(name: str) -> DiskFile | None:
-        other = source.with_name(name)
-        return DiskFile(str(other), other.stat()) if other.is_file() else None
-
-    rom = load_rom(source.name, DiskFile(str(source), source.stat()), sibling)
+    siblings = partial(sibling, os.path.realpath(source.parent))
+    rom = load_rom(source.name, DiskFile(str(source), source.stat()), siblings)
     return {f"{stem}.078": part.read() for stem, part in rom.parts.items()}
 
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from retrofs_drivers import convert_rom
 from retrofs_drivers.errors import BadContent, Corrupt, TooLarge
 from retrofs_drivers.snes.diagnosis import warnings
 from retrofs_drivers.snes.extents import Literal
@@ -90,6 +91,15 @@ def test_a_set_is_one_rom_and_any_missing_part_is_named(files):
         assert missing in warnings(rom)[0]
         with pytest.raises(Corrupt):
             rom.plain.read()
+
+
+def test_the_library_finds_the_other_parts_also_through_links(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, data in SWC.items():
+        (tmp_path / f"{name}.data").write_bytes(data)
+        (tmp_path / name).symlink_to(f"{name}.data")
+    (tmp_path / "game.4").mkdir()
+    assert list(convert_rom("game.1").values()) == list(PARTS.values())
 
 
 def test_whole_roms_with_names_like_parts_stay_apart():

@@ -19,6 +19,7 @@ from retrofs_drivers.disk.paths import resolve_outside
 from retrofs_drivers.errors import Busy, RetroError
 from retrofs_drivers.snes import names, slots
 from retrofs_drivers.snes.extents import DiskFile
+from retrofs_drivers.snes.siblings import sibling
 from retrofs_drivers.snes.sources import EXTENSIONS, LaterPart, NotARom, load_rom
 
 _CACHED = 64  # ROMs, as lists of extents
@@ -87,12 +88,7 @@ class _Roms(FileKind):
         return loaded
 
     def _sibling(self, source: Source, name: str) -> DiskFile | None:
-        with suppress(OSError):
-            beside = os.path.join(os.path.dirname(source.listed_at), name)
-            path = resolve_outside(beside, self.context.mountpoint)
-            if stat.S_ISREG((info := os.stat(path)).st_mode):
-                return DiskFile(path, info)
-        return None
+        return sibling(os.path.dirname(source.listed_at), name, self.context.mountpoint)
 
 
 def _stamp(source: Source, versions: Sequence[Version | None]) -> object:

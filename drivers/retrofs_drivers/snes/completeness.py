@@ -39,7 +39,7 @@ def _next_part(dump: Dump) -> str | None:
 
 
 def _is_short(dump: Dump, found: Finding, checksum_ok: Callable[[], bool]) -> bool:
-    size, in_set = dump.body.size, bool(names.series(dump.name))
+    size, in_set = dump.body.size, names.may_be_part(dump.name)
     if found.interleaved and size % (2 * BLOCK):
         return True
     trusted = dump.doctor_header or names.is_copiers(dump.name)

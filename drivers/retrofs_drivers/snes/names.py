@@ -53,6 +53,10 @@ def is_lettered(file_name: str) -> bool:
     return bool(_LETTERED.fullmatch(file_name))
 
 
+def may_be_part(file_name: str) -> bool:
+    return is_lettered(file_name) or bool(_NUMBERED.fullmatch(file_name))
+
+
 def spellings(name: str) -> list[str]:
     """A trip over a floppy may have changed a name's case."""
     return list(dict.fromkeys((name, name.upper(), name.lower())))

@@ -13,6 +13,7 @@ from retrofs.nodes.folder import Folder
 from retrofs.sources.cache import VersionCache
 from retrofs.sources.mirror import FileKind, Mirror, Source
 from retrofs.sources.removable import insertion
+from retrofs.trees.snes.loader import RomLoader
 from retrofs.trees.snes.rom_folder import LoadedRom, RomFolder
 from retrofs_drivers.disk.files import Version, read_whole, version
 from retrofs_drivers.disk.paths import resolve_outside
@@ -22,8 +23,6 @@ from retrofs_drivers.snes.extents import DiskFile
 from retrofs_drivers.snes.siblings import sibling
 from retrofs_drivers.snes.sources import EXTENSIONS, LaterPart, NotARom, load_rom
 
-_CACHED = 64  # ROMs, as lists of extents
-
 
 def tree(context: Context, paths: Sequence[str]) -> Directory:
     return Mirror.of(_Roms(context), paths, {})
@@ -32,12 +31,15 @@ def tree(context: Context, paths: Sequence[str]) -> Directory:
 class _Roms(FileKind):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._cache: VersionCache[LoadedRom] = VersionCache(_CACHED)
+        self._loader = RomLoader(context.mountpoint)
         self._dumps: set[str] = set()
 
     def cached_answer(self, source: Source) -> bool | None:
         """Whether a file starts a set depends on its siblings too."""
-        return None if names.series(source.name) else super().cached_answer(source)
+        if not names.may_be_part(source.name):
+            return super().cached_answer(source)
+        cached = self._loader.cached(source)
+        return None if cached is None else isinstance(cached, LoadedRom)
 
     def belongs(self, source: Source, shown_before: bool) -> bool:
         if source.info is None:
@@ -47,7 +49,7 @@ class _Roms(FileKind):
                 self._dumps.add(source.listed_at)
                 return True
             self._dumps.discard(source.listed_at)
-            self._load(source)
+            self._loader.load(source)
         except Busy:
             raise
         except RetroError as error:
@@ -62,37 +64,19 @@ class _Roms(FileKind):
 
     def node(self, source: Source, suffix: str) -> Directory:
         async def load() -> LoadedRom:
-            cached = source.info and self._cache.get(
-                source.listed_at, _stamp(source, [version(source.info)])
-            )
-            return cached or await self.disk.run(self._load, source)
+            cached = self._loader.cached(source)
+            if isinstance(cached, LoadedRom):
+                return cached
+            return await self.disk.run(self._loader.load, source)
 
         async def slots_toml() -> bytes:
             return await self.disk.run(lambda: slots.render(_dump(source)).encode())
 
         if source.listed_at in self._dumps:
             return Folder({"slots.toml": Generated(slots_toml)})
-        return RomFolder(self.context, self.disk, source, load, partial(self._sibling, source))
-
-    def _load(self, source: Source) -> LoadedRom:
-        """Blocks. What may be a set is cached under all its parts, so only this finds it."""
-        file = DiskFile(source.path, os.stat(source.path))
-        others = {name: self._sibling(source, name) for name in names.kin(source.name)}
-        files = [file, *filter(None, others.values())]
-        stamp = _stamp(source, [file.version for file in files] + [None] * bool(others))
-        if loaded := self._cache.get(source.listed_at, stamp):
-            return loaded
-        loaded = LoadedRom(load_rom(source.name, file, others.get), files)
-        if all(file.settled for file in files):
-            self._cache.put(source.listed_at, stamp, loaded)
-        return loaded
-
-    def _sibling(self, source: Source, name: str) -> DiskFile | None:
-        return sibling(os.path.dirname(source.listed_at), name, self.context.mountpoint)
-
-
-def _stamp(source: Source, versions: Sequence[Version | None]) -> object:
-    return versions, insertion(source.path)
+        return RomFolder(
+            self.context, self.disk, source, load, partial(self._loader.sibling, source)
+        )
 
 
 def _dump(source: Source) -> bytes:

@@ -1,0 +1,89 @@
+"""Loading the ROM in a source, and remembering it for as long as its files stay the same."""
+
+import os
+from typing import NamedTuple
+
+from retrofs.sources.cache import VersionCache
+from retrofs.sources.mirror import Source
+from retrofs.sources.removable import insertion
+from retrofs.trees.snes.rom_folder import LoadedRom
+from retrofs_drivers.disk.files import Version, is_settled, version
+from retrofs_drivers.disk.mounts import is_local
+from retrofs_drivers.snes import names
+from retrofs_drivers.snes.extents import DiskFile
+from retrofs_drivers.snes.siblings import sibling
+from retrofs_drivers.snes.sources import NotARom, load_rom
+
+_CACHED = 256  # ROMs, as lists of extents
+
+
+class _Entry(NamedTuple):
+    result: LoadedRom | NotARom
+    kin: dict[str, Version]  # the other files that may be parts of its set, by path
+    folder: Version | None  # while this stays, no file has joined them; None if that is not sure
+
+
+class RomLoader:
+    def __init__(self, mountpoint: str) -> None:
+        self._mountpoint = mountpoint
+        self._cache: VersionCache[_Entry] = VersionCache(_CACHED)
+
+    def cached(self, source: Source) -> LoadedRom | NotARom | None:
+        """What `load` would give, if that can be told without waiting for a disk."""
+        if not source.info or not (entry := self._entry(source, version(source.info))):
+            return None
+        if not names.may_be_part(source.name):
+            return entry.result
+        expected = {folder_of(source): entry.folder} | entry.kin
+        try:
+            same = entry.folder and all(version(os.lstat(at)) == v for at, v in expected.items())
+        except OSError:
+            return None
+        return entry.result if same else None
+
+    def load(self, source: Source) -> LoadedRom:
+        """Blocks. Raises OSError, and what `load_rom` does."""
+        file = DiskFile(source.path, os.stat(source.path))
+        folder = folder_version(folder_of(source)) if names.may_be_part(source.name) else None
+        found = {name: self.sibling(source, name) for name in names.kin(source.name)}
+        others = {name: other for name, other in found.items() if other}
+        if any(
+            other.path != os.path.join(folder_of(source), name) for name, other in others.items()
+        ):
+            folder = None  # a link may be turned elsewhere with no change to this folder
+        kin = {other.path: other.version for other in others.values()}
+        entry = self._entry(source, file.version)
+        result = entry.result if entry and entry.kin == kin else self._read(source, file, others)
+        if all(each.settled for each in (file, *others.values())):
+            stamp = self._stamp(source, file.version)
+            self._cache.put(source.listed_at, stamp, _Entry(result, kin, folder))
+        if isinstance(result, NotARom):
+            raise type(result)(*result.args)
+        return result
+
+    def sibling(self, source: Source, name: str) -> DiskFile | None:
+        """Blocks."""
+        return sibling(folder_of(source), name, self._mountpoint)
+
+    def _read(
+        self, source: Source, file: DiskFile, others: dict[str, DiskFile]
+    ) -> LoadedRom | NotARom:
+        try:
+            return LoadedRom(load_rom(source.name, file, others.get), [file, *others.values()])
+        except NotARom as error:
+            return error.with_traceback(None)
+
+    def _entry(self, source: Source, own: Version) -> _Entry | None:
+        return self._cache.get(source.listed_at, self._stamp(source, own))
+
+    def _stamp(self, source: Source, own: Version) -> object:
+        return own, insertion(source.path)
+
+
+def folder_version(folder: str) -> Version | None:
+    """A value that changes when a name in the folder does, or None if there is no such value."""
+    return version(info) if is_local(folder) and is_settled(info := os.stat(folder)) else None
+
+
+def folder_of(source: Source) -> str:
+    return os.path.dirname(source.listed_at)

@@ -1,4 +1,4 @@
-"""What was made of the last few files, each good for one version of its file."""
+"""A cache of what was worked out from the last few files. An entry ends when its file changes."""
 
 import threading
 from collections import OrderedDict
@@ -17,6 +17,10 @@ class VersionCache(Generic[T]):
     def get(self, path: str, version: object) -> T | None:
         item = self._items.get(path)
         return item[1] if item and item[0] == version else None
+
+    def discard(self, path: str) -> None:
+        with self._lock:
+            self._items.pop(path, None)
 
     def put(self, path: str, version: object, value: T) -> None:
         with self._lock:

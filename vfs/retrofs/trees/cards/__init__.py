@@ -66,7 +66,7 @@ class _CardImages(FileKind):
         super().__init__(context)
         self._images = ImageFiles(context, self.disk)
         self.new_folders: set[str] = set()  # made by `mkdir`, and still empty
-        context.cleanup.push_async_callback(self.disk.run, self._images.look_after_all)
+        context.cleanup.push_async_callback(self.disk.run, self._images.close)
 
     def belongs(self, source: Source, shown_before: bool) -> bool:
         """A card that cannot be read stays listed, so that `rsync --delete` keeps its backup."""
@@ -94,7 +94,7 @@ class _CardImages(FileKind):
         return source.info.st_size <= MAX_IMAGE
 
     def node(self, source: Source, suffix: str) -> Directory:
-        store = ImageStore(self._images, source.path, source.name, source.info)
+        store = ImageStore(self._images, source)
         if suffix:
             return export(store, with_deleted=True)
         return CardDirectory(self.context, store)
@@ -110,11 +110,11 @@ class _CardImages(FileKind):
 
     async def turn_into_card(self, path: str) -> CardDirectory:
         """Several saves may arrive in a new folder at once; the first one does the work."""
-        async with self._images.turn(path):
+        async with self._images.lock(path):
             if await self.disk.run(os.path.isdir, path):
                 await self.disk.run(replace_empty_folder, path, Card().data)
                 self.new_folders.discard(path)
-        store = ImageStore(self._images, path, os.path.basename(path), None)
+        store = ImageStore(self._images, Source(path, path, None))
         return CardDirectory(self.context, store)
 
 

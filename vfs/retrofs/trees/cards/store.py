@@ -1,16 +1,15 @@
 """A card image as the store behind a card directory."""
 
-import os
 from collections.abc import Callable, Sequence
 
 from retrofs.card.store import to_trash
+from retrofs.sources.mirror import Source
 from retrofs.trees.cards.images import ImageFiles
-from retrofs_drivers.disk.atomic import update_file
 from retrofs_drivers.disk.paths import is_same_file
-from retrofs_drivers.errors import Corrupt, NoCard
+from retrofs_drivers.errors import Corrupt
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.editor import Editor
-from retrofs_drivers.memcard.image import MAX_IMAGE, Image, Unformatted, container_of
+from retrofs_drivers.memcard.image import Image, Unformatted, container_of
 from retrofs_drivers.memcard.save import Entry, Ref, Save
 
 
@@ -19,13 +18,10 @@ class ImageStore:
 
     slow = False
 
-    def __init__(
-        self, images: ImageFiles, path: str, label: str, info: os.stat_result | None
-    ) -> None:
-        self.label = label
-        self.identity = path
-        self._images, self._path = images, path
-        self._image = images.cached(path, info)
+    def __init__(self, images: ImageFiles, source: Source) -> None:
+        self.label, self.identity = source.name, source.path
+        self._images, self._path, self._info = images, source.path, source.info
+        self._image: Image | None = None
 
     async def is_same(self, other: object) -> bool:
         if not isinstance(other, ImageStore):
@@ -34,7 +30,7 @@ class ImageStore:
 
     async def image(self) -> Image:
         if not self._image:
-            self._image = await self._images.fetch(self._path)
+            self._image = await self._images.read(self._path, self._info)
         return self._image
 
     async def entries(self, *, afresh: bool = False) -> Sequence[Entry]:
@@ -62,71 +58,34 @@ class ImageStore:
             try:
                 image = Image.parse(file) if file else Image(Card())
             except (Unformatted, Corrupt):
-                self._keep_whole("formatted", file)
+                self._images.keep_whole(self._path, "formatted", file)
                 image = Image(Card(), container_of(file))
-            card = image.card
-            self._images.look_after(self._path, card, stored)
-            for save, ref in card.readable().items():
+            for save, ref in image.card.readable().items():
                 keep(ref, save)
-            if card.damage or card.deleted or any(image.comments):
-                self._keep_whole("formatted", file)
+            if image.card.damage or image.card.deleted or any(image.comments):
+                self._images.keep_whole(self._path, "formatted", file)
             return image.holding(Card())
 
-        async with self._images.turn(self._path):
-            stored = self._images.take_stored(self._path)
-            await self._images.disk.run(self._update, change)
+        await self._change(change)
 
     async def _edit(self, why: str, edit: Callable[[Editor], None]) -> list[Ref]:
-        images = self._images
+        """Returns the saves that were removed or replaced."""
+        keep = to_trash(self._images.context.trash, why, self.label)
         removed: list[Ref] = []
-        keep = to_trash(images.context.trash, why, self.label)
 
-        def run() -> None:
-            stored = images.take_stored(self._path)  # so that no reader mistakes us for a stranger
-            after = stored
+        def change(file: bytes) -> bytes:
+            image = Image.parse(file)
+            edit(editor := Editor(image.card))
+            removed[:] = [ref for ref, _ in editor.removed]
+            for ref, save in editor.removed:
+                keep(ref, save)
+            if editor.removed_unreadable:
+                self._images.keep_whole(self._path, why, file)
+            return file if editor.card is image.card else image.holding(editor.finish())
 
-            def change(file: bytes) -> bytes:
-                nonlocal after
-                image = Image.parse(file)
-                images.look_after(self._path, image.card, stored)
-                editor = Editor(image.card)
-                edit(editor)
-                removed[:] = [ref for ref, _ in editor.removed]
-                for ref, save in editor.removed:
-                    keep(ref, save)
-                if editor.removed_unreadable:
-                    self._keep_whole(why, file)
-                old, new = image.card.readable(), editor.card.readable()
-                after = {
-                    save: ref for save, ref in new.items() if save in stored or save not in old
-                }
-                return file if editor.card is image.card else image.holding(editor.finish())
-
-            try:
-                self._update(change)
-                stored = after
-            finally:
-                images.set_stored(self._path, stored)
-
-        async with images.turn(self._path):
-            await images.disk.run(run)
+        await self._change(change)
         return removed
 
-    def _update(self, change: Callable[[bytes], bytes]) -> None:
-        def rescue(file: bytes) -> None:
-            self._keep_whole("displaced", file)
-            self._images.context.journal.note(
-                self.label,
-                "another program wrote the card as we did; see trash/",
-            )
-
-        self._image = None
-        try:
-            update_file(self._path, change, limit=MAX_IMAGE, rescue=rescue)
-        except FileNotFoundError:
-            if os.path.exists(self._path):
-                raise
-            raise NoCard(f"{self._path} is gone") from None
-
-    def _keep_whole(self, why: str, file: bytes) -> None:
-        self._images.context.trash.keep("removed", why, "image", self.label, file)
+    async def _change(self, change: Callable[[bytes], bytes]) -> None:
+        self._image = self._info = None
+        await self._images.change(self._path, change)

@@ -1,29 +1,15 @@
 """`doctor/`: a Game Doctor on the parallel port."""
 
-import time
-from collections.abc import Callable, Mapping, Sequence
-
-from retrofs.card.names import is_scratch
 from retrofs.context import Context
-from retrofs.nodes.base import Stat
-from retrofs.nodes.directory import Directory, Node, no_such
-from retrofs.nodes.document import Document, Generated
-from retrofs.nodes.folder import Computed, Folder
+from retrofs.nodes.directory import Directory
+from retrofs.nodes.folder import Folder
 from retrofs.nodes.queue import WorkQueue
 from retrofs.nodes.text import LiveText, status_text
-from retrofs.state.trash import Pool
 from retrofs.trees.doctor.receive import Received
 from retrofs.trees.doctor.send import SendFolder
 from retrofs.trees.doctor.simulated import simulated
 from retrofs_drivers.doctor.copier import GameDoctor
-from retrofs_drivers.doctor.uploads import Upload, rom_uploads, save_upload
-from retrofs_drivers.errors import BadContent, Corrupt, Interrupted
 from retrofs_drivers.parport import Port
-from retrofs_drivers.snes import names
-from retrofs_drivers.snes.diagnosis import warnings
-from retrofs_drivers.snes.extents import Literal
-from retrofs_drivers.snes.rom import Rom
-from retrofs_drivers.snes.sources import MAX_SOURCE, NotARom, load_rom
 from retrofs_drivers.snes.sram import SAVER_SIZE, SRAM_SIZE
 
 

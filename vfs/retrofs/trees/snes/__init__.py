@@ -1,27 +1,19 @@
 """`snes/`: a folder for each ROM, and for each dump of an SF7's settings."""
 
-import os
-import stat
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 
 from retrofs.context import Context
 from retrofs.nodes.directory import Directory
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Folder
-from retrofs.sources.cache import VersionCache
 from retrofs.sources.mirror import FileKind, Mirror, Source
-from retrofs.sources.removable import insertion
 from retrofs.trees.snes.loader import RomLoader
 from retrofs.trees.snes.rom_folder import LoadedRom, RomFolder
-from retrofs_drivers.disk.files import Version, read_whole, version
-from retrofs_drivers.disk.paths import resolve_outside
+from retrofs_drivers.disk.files import read_whole
 from retrofs_drivers.errors import Busy, RetroError
 from retrofs_drivers.snes import names, slots
-from retrofs_drivers.snes.extents import DiskFile
-from retrofs_drivers.snes.siblings import sibling
-from retrofs_drivers.snes.sources import EXTENSIONS, LaterPart, NotARom, load_rom
+from retrofs_drivers.snes.sources import EXTENSIONS, LaterPart, NotARom
 
 
 def tree(context: Context, paths: Sequence[str]) -> Directory:

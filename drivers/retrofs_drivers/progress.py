@@ -1,6 +1,9 @@
 """How far a transfer has come. A device's thread writes it; anyone may read it."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 
@@ -22,3 +25,24 @@ class Progress:
             "rate": f"{rate:.0f} bytes/s",
             "time left": f"{(self.total - self.done) / rate:.0f} s" if rate else "unknown",
         }
+
+
+_counted: ContextVar[Progress | None] = ContextVar("counted", default=None)
+
+
+@contextmanager
+def counting(progress: Progress) -> Iterator[None]:
+    """For a transfer of many calls to a driver, which cannot know how many will follow.
+
+    Within the block, `advance` counts towards `progress`. Threads that trio starts inherit that.
+    """
+    token = _counted.set(progress)
+    try:
+        yield
+    finally:
+        _counted.reset(token)
+
+
+def advance(size: int) -> None:
+    if progress := _counted.get():
+        progress.done += size

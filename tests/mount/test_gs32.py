@@ -149,6 +149,19 @@ def test_status_and_other_trees_answer_during_a_transfer_and_ctrl_c_resumes(game
     wait_for(lambda: "paused: no" in game.sh("cat gs32/status"))
 
 
+@pytest.mark.parametrize("writing", [False, True])
+def test_status_counts_a_whole_dump_or_restore_also_between_requests(game, writing):
+    def seen():
+        with (game / "gs32/mem/game.bin").open("r+b", buffering=0) as file:
+            file.seek(1024)
+            for _ in range(3):
+                file.write(bytes(1024)) if writing else file.read(1024)
+            return f"bytes: 3072 of {0x1F0000 - 1024}\n" in (game / "gs32/status").read_text()
+
+    wait_for(seen)  # on a busy machine, a transfer can go quiet for long enough to end
+    assert "transfer" not in game.sh("cat gs32/status")
+
+
 def test_a_pulled_cable_ends_a_dump(game):
     reader = game.start("cat gs32/mem/ram.bin", stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
     wait_for(lambda: "progress" in game.sh("cat gs32/status"))

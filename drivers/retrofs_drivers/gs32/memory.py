@@ -1,8 +1,10 @@
 """Reading and writing a running game's memory."""
 
+from collections.abc import Callable
+
 from construct import Int32ub, Struct
 
-from retrofs_drivers import interruption
+from retrofs_drivers import interruption, progress
 from retrofs_drivers.errors import Corrupt, Forbidden
 from retrofs_drivers.gs32.console import Console
 from retrofs_drivers.gs32.link import Command
@@ -43,14 +45,12 @@ class Memory:
         with self._console.paused():
             if BIOS.holds(address):
                 self._refuse_redirected_bios()
-            with self._console.reporting(f"reading memory at {address:08X}", size):
-                return self._read(address, size)
+            return self._read(address, size, progress.advance)
 
     def write(self, address: int, data: bytes) -> None:
         """Write and read back. Raises Forbidden outside game RAM and the scratchpad."""
         check_writable(address, len(data))
-        with self._console.reporting(f"writing memory at {address:08X}", 2 * len(data)):
-            self.write_anywhere(address, data)
+        self.write_anywhere(address, data)
 
     def write_anywhere(self, address: int, data: bytes) -> None:
         """Unguarded: a store to the cartridge's flash is a command to erase it."""
@@ -62,12 +62,15 @@ class Memory:
                 block = data[done : done + self._block_size]
                 if self._write_block(address + done, block):
                     done += len(block)
+                    progress.advance(len(block))
 
     @property
     def _block_size(self) -> int:
         return _WARY_BLOCK if self._wary else _BLOCK
 
-    def _read(self, address: int, size: int) -> bytes:
+    def _read(
+        self, address: int, size: int, count: Callable[[int], None] = lambda _: None
+    ) -> bytes:
         data = bytearray()
         while len(data) < size:
             if size > _BLOCK:
@@ -79,6 +82,7 @@ class Memory:
                 data += block
             else:
                 data.clear()  # what came before is in doubt too
+            count(address + len(data) - at)
         return bytes(data)
 
     def _read_warily(self, address: int, size: int) -> bytes:

@@ -13,9 +13,11 @@ from typing import Protocol
 
 import trio
 
+from retrofs.machine.transfers import Transfers
 from retrofs.nodes.base import Access, File, Handle, Stat
 from retrofs.nodes.folder import Folder
 from retrofs_drivers.errors import RetroError, TooLarge
+from retrofs_drivers.progress import Progress, counting
 from retrofs_drivers.psx import memory as psx
 from retrofs_drivers.ram.regions import Region
 
@@ -49,11 +51,15 @@ class Memory(Protocol):
     async def write(self, address: int, data: bytes) -> None: ...
 
 
-def memory_folder(nursery: trio.Nursery, memory: Memory, regions: Mapping[Region, bool]) -> Folder:
+def memory_folder(
+    nursery: trio.Nursery, memory: Memory, transfers: Transfers, regions: Mapping[Region, bool]
+) -> Folder:
     """A file for each of the regions, which are given with whether they may be written."""
     return Folder(
         {
-            name: _MemoryFile(nursery, memory, region.start, region.size, regions[region])
+            name: _MemoryFile(
+                nursery, memory, transfers, region.start, region.size, regions[region]
+            )
             for name, region in _REGIONS.items()
             if region in regions
         }
@@ -64,6 +70,7 @@ def memory_folder(nursery: trio.Nursery, memory: Memory, regions: Mapping[Region
 class _MemoryFile(File):
     nursery: trio.Nursery
     memory: Memory
+    transfers: Transfers
     start: int
     size: int
     writable: bool = False
@@ -91,7 +98,7 @@ class _Window(Handle):
         if self._memory.reads_atomically:
             data = await self._read_ahead(offset, size)
         else:
-            async with self._frozen_for(offset):
+            async with self._frozen_for("reading", offset, size):
                 data = await self._memory.read(self._file.start + offset, size)
         self._end, self._ended_at = offset + size, time.monotonic()
         return data
@@ -99,11 +106,12 @@ class _Window(Handle):
     async def write(self, offset: int, data: bytes) -> None:
         if offset + len(data) > self._file.size:
             raise TooLarge(f"this region ends at offset {self._file.size:#x}")
-        async with self._frozen_for(offset):
+        async with self._frozen_for("writing", offset, len(data)):
             await self._memory.write(self._file.start + offset, data)
         self._end, self._ahead = offset + len(data), memoryview(b"")
 
     async def flush(self) -> None:
+        self._file.transfers.end(self)
         if self._timer:
             self._timer.cancel()
             self._timer = None
@@ -125,7 +133,7 @@ class _Window(Handle):
         return bytes(data)
 
     @asynccontextmanager
-    async def _frozen_for(self, offset: int) -> AsyncIterator[None]:
+    async def _frozen_for(self, doing: str, offset: int, size: int) -> AsyncIterator[None]:
         """Freeze the machine for a transfer, and leave it so in case the next one follows on."""
         if offset < self._end:
             await self.flush()
@@ -136,9 +144,18 @@ class _Window(Handle):
         timer.deadline = math.inf
         try:
             await self._memory.hold(self)
-            yield
+            with counting(self._progress(doing, offset, size)):
+                yield
         finally:
             timer.deadline = trio.current_time() + _LINGER
+
+    def _progress(self, doing: str, offset: int, size: int) -> Progress:
+        """A transfer in whole sectors is taken to go on to the end of the file."""
+        file = self._file
+        if offset != self._end or size % _SECTOR:
+            file.transfers.end(self)
+        total = size if size % _SECTOR else file.size - offset
+        return file.transfers.of(self, f"{doing} memory at {file.start + offset:08X}", total)
 
     async def _expire(self, timer: trio.CancelScope) -> None:
         with timer:

@@ -8,6 +8,7 @@ from retrofs.machine.breakpoints import Breakpoints
 from retrofs.machine.disassembly import Disassembly
 from retrofs.machine.memory import memory_folder
 from retrofs.machine.registers import Registers
+from retrofs.machine.transfers import Transfers
 from retrofs.nodes.control import Action, Control, one_of
 from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.folder import Folder
@@ -51,7 +52,7 @@ def tree(context: Context, address: str) -> Directory:
     children: dict[str, Node] = {
         "status": LiveText(status),
         "version": LiveText(version),
-        "mem": memory_folder(context.nursery, pcsx, _REGIONS),
+        "mem": memory_folder(context.nursery, pcsx, Transfers(), _REGIONS),
         "regs": Folder({"pc": LiveText(pc), **registers}, editable=True),
         "breakpoints": Breakpoints(context, pcsx),
         "disasm": Disassembly(pcsx),

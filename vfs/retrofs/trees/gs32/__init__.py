@@ -9,6 +9,7 @@ from retrofs.card.directory import CardDirectory
 from retrofs.card.export import EXPORT_SUFFIX, export
 from retrofs.context import Context
 from retrofs.machine.memory import memory_folder
+from retrofs.machine.transfers import Transfers
 from retrofs.nodes.control import Action, Control, one_of
 from retrofs.nodes.directory import Directory
 from retrofs.nodes.folder import Folder
@@ -63,10 +64,11 @@ def tree(context: Context, device: str) -> Directory:
         children[store.label + EXPORT_SUFFIX] = export(store, with_deleted=False)
         commands[f"format {store.label}"] = store.format
     switch = {f"{on:d}": partial(run, shark.codes.set_enabled, on) for on in (True, False)}
+    transfers = Transfers()
     children |= {
-        "status": LiveText(partial(_status, queue)),
+        "status": LiveText(partial(_status, queue, transfers)),
         "version": LiveText(version),
-        "mem": memory_folder(context.nursery, ConsoleMemory(queue), REGIONS),
+        "mem": memory_folder(context.nursery, ConsoleMemory(queue), transfers, REGIONS),
         "codes": Codes(context, queue),
         "codes_enabled": Control(one_of(switch), codes_enabled),
         "menu_codes": LiveText(menu_codes),
@@ -75,15 +77,15 @@ def tree(context: Context, device: str) -> Directory:
     return Folder(children, editable=True)
 
 
-async def _status(queue: ConsoleQueue) -> str:
+async def _status(queue: ConsoleQueue, transfers: Transfers) -> str:
     """A busy console is not asked: whoever is using it has just learned its mode."""
     shark = queue.shark
     while queue.busy and shark.mode is Mode.OFFLINE:  # noqa: ASYNC110 (a thread sets these)
         await trio.sleep(0.01)
     mode = shark.mode if queue.busy else await queue.run(shark.ask_mode)
     details = {"paused": "yes" if shark.frozen else "no"}
-    if progress := shark.link.progress:
-        details |= progress.describe()
+    progress = shark.link.progress  # of a save
+    details |= progress.describe() if progress else transfers.describe()
     if shark.link.latch.is_set() and mode is Mode.OFFLINE:
         details["warning"] = POWER_CYCLE
     return status_text(mode.name.lower(), details)

@@ -16,3 +16,4 @@ class Context:
     trash: Trash
     nursery: trio.Nursery  # for background tasks, which must not raise
     cleanup: AsyncExitStack  # unwound after the last request, before the mount disappears
+    read_only: bool = False  # for a tree that would otherwise write of its own accord

@@ -39,7 +39,8 @@ async def _main(mountpoint: str, options: Options, ready: Callable[[], None]) ->
     journal, trash = Journal(), Trash()
     async with trio.open_nursery() as nursery:
         async with AsyncExitStack() as cleanup:
-            root = _root(Context(mountpoint, journal, trash, nursery, cleanup), options)
+            context = Context(mountpoint, journal, trash, nursery, cleanup, options.read_only)
+            root = _root(context, options)
             drafts = Drafts(SafetyCopies(trash, journal))
             cleanup.push_async_callback(drafts.copy_all_to_trash)
             filesystem = Filesystem(root, drafts, read_only=options.read_only)

@@ -177,4 +177,5 @@ def settings_dump(data):
 
 
 import tests.fuzz.cheat_targets  # noqa: E402
-import tests.fuzz.reader_targets  # noqa: E402, F401
+import tests.fuzz.reader_targets  # noqa: E402
+import tests.fuzz.snes_targets  # noqa: E402, F401

@@ -1,13 +1,11 @@
 """The driver over real ioctls, against copiers that are slow in ways that the simulator is not."""
 
-import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
+from tests.support.doctor_pins import copier_on_pins
 from tests.support.snes_cases import last_byte
 
 _SEND = """
@@ -24,25 +22,14 @@ with Port.open(sys.argv[1]) as port:
 CONTENT = last_byte()["SF8123.B00"][-500:]
 
 
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    if not shutil.which("gcc"):
-        pytest.skip("gcc is needed to build the stand-in for the port")
-    built = tmp_path_factory.mktemp("pins") / "doctor_pins.so"
-    source = Path(__file__).parents[1] / "support/doctor_pins.c"
-    subprocess.run(["gcc", "-shared", "-fPIC", "-o", built, source], check=True)
-    return built
-
-
 @pytest.mark.parametrize(
     ("setting", "value", "timeout"),
     [("LATE_US", 100, 3), ("LATE_US", 1500, 3), ("S3_LOW", 1, 3), ("PART_MS", 600, 0.1)],
 )
-def test_every_byte_arrives(library, tmp_path, setting, value, timeout):
-    (port := tmp_path / "pins").touch()
-    settings = {"LD_PRELOAD": str(library), "PINS": str(port), f"PINS_{setting}": str(value)}
-    command = [sys.executable, "-c", _SEND, port, str(timeout)]
-    subprocess.run(command, input=CONTENT, env=os.environ | settings, check=True, timeout=120)
+def test_every_byte_arrives(tmp_path, setting, value, timeout):
+    port, environment = copier_on_pins(tmp_path, **{setting: value})
+    command = ["env", *environment, sys.executable, "-c", _SEND, port, str(timeout)]
+    subprocess.run(command, input=CONTENT, check=True, timeout=120)
     frames = [b"\xf4\1\0\0SF4TESX%c   " % letter + CONTENT for letter in b"AB"]
     assert port.with_suffix(".stream").read_bytes() == b"DSF3\2" + b"".join(frames)
     assert "FAULT" not in port.with_suffix(".log").read_text()

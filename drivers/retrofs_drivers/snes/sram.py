@@ -39,6 +39,7 @@ def for_copier(save: bytes, game_kbit: int = 0) -> bytes:
 
 
 def mirrored(save: bytes) -> bytes:
+    """The 32 KiB that the console would see of a chip that holds this."""
     return (save * -(-SRAM_SIZE // len(save)))[:SRAM_SIZE]
 
 

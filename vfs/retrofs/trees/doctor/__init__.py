@@ -5,12 +5,11 @@ from retrofs.nodes.directory import Directory
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.queue import WorkQueue
 from retrofs.nodes.text import LiveText, status_text
-from retrofs.trees.doctor.receive import Received
+from retrofs.trees.doctor.receive import receive_folder
 from retrofs.trees.doctor.send import SendFolder
 from retrofs.trees.doctor.simulated import simulated
 from retrofs_drivers.doctor.copier import GameDoctor
 from retrofs_drivers.parport import Port
-from retrofs_drivers.snes.sram import SAVER_SIZE, SRAM_SIZE
 
 
 def tree(context: Context, device: str) -> Directory:
@@ -19,16 +18,12 @@ def tree(context: Context, device: str) -> Directory:
     else:
         copier, children = GameDoctor(context.cleanup.enter_context(Port.open(device))), {}
     queue = WorkQueue()
-    send = SendFolder(context, copier, queue)
+    send, receive = SendFolder(context, copier, queue), receive_folder(context, copier, queue)
 
     async def status() -> str:
         if activity := copier.activity:
             return status_text(activity[0], activity[1].describe())
         return status_text("idle", {"waiting": send.waiting} if send.waiting else {})
 
-    received = {
-        "sram.b00": Received(queue, copier.receive_sram, SRAM_SIZE),
-        "saver.s00": Received(queue, copier.receive_saver, SAVER_SIZE),
-    }
-    children |= {"status": LiveText(status), "send": send, "receive": Folder(received)}
+    children |= {"status": LiveText(status), "send": send, "receive": receive}
     return Folder(children)

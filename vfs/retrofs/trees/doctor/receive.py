@@ -3,19 +3,54 @@
 import time
 from collections.abc import Callable
 
+from retrofs.context import Context
 from retrofs.nodes.base import Stat
 from retrofs.nodes.document import Document
+from retrofs.nodes.folder import Folder
 from retrofs.nodes.queue import WorkQueue
+from retrofs_drivers.doctor.copier import GameDoctor, Rescue
+from retrofs_drivers.snes.sram import SAVER_SIZE, SRAM_SIZE, mirrored
 
 
-class Received(Document):
+def receive_folder(context: Context, copier: GameDoctor, queue: WorkQueue) -> Folder:
+    files = (
+        _Received(context, queue, "sram.b00", SRAM_SIZE, copier.receive_sram),
+        _Received(context, queue, "saver.s00", SAVER_SIZE, copier.receive_saver),
+    )
+    return Folder({file.name: file for file in files})
+
+
+class _Received(Document):
     """It is fetched by `open`, so that a failure comes before `cp` empties an older backup."""
 
-    def __init__(self, queue: WorkQueue, fetch: Callable[[], bytes], size: int) -> None:
-        self._queue, self._fetch, self._size = queue, fetch, size
+    def __init__(
+        self,
+        context: Context,
+        queue: WorkQueue,
+        name: str,
+        size: int,
+        fetch: Callable[[Rescue], bytes],
+    ) -> None:
+        self._context, self._queue, self._fetch = context, queue, fetch
+        self.name, self._size = name, size
 
     async def stat(self) -> Stat:
         return Stat(self._size, time.time_ns(), copy_is_writable=True)
 
     async def load(self) -> bytes:
-        return await self._queue.run(self._fetch)
+        dump = await self._queue.run(self._fetch, self._rescue)
+        if len(dump) < self._size:
+            sentence = (
+                f"the copier sent only {len(dump)} bytes, which are filled out to {self._size}"
+            )
+            self._context.journal.note(f"doctor/receive/{self.name}", f"warning: {sentence}")
+        return self._filled_out(dump)
+
+    def _filled_out(self, dump: bytes) -> bytes:
+        """To the size that `stat` gave, and that the copier wants back."""
+        return mirrored(dump) if self._size == SRAM_SIZE else dump.ljust(self._size, b"\0")
+
+    def _rescue(self, dump: bytes) -> str:
+        copy = self._filled_out(dump)
+        kept = self._context.trash.keep("unstored", "unconfirmed", "receive", self.name, copy)
+        return f"trash/{kept}"

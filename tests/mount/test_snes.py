@@ -7,9 +7,11 @@ import tomllib
 import pytest
 
 from retrofs_drivers import rzip
+from tests.support import patches, snes_cases
+from tests.support.doctor_pins import copier_on_pins
 from tests.support.make_rom import make_rom
-from tests.support.mounts import fails_with, wait_for
-from tests.support.roms import load, zipped
+from tests.support.mounts import RETROFS, fails_with, wait_for
+from tests.support.roms import load, parts_of, zipped
 from tests.support.terminal import type_into
 
 PLAIN = make_rom("hirom", 4, 64)
@@ -191,3 +193,117 @@ def test_what_mv_sends_is_kept_and_roms_have_their_own_pool(m, source, state_hom
         *(("originals", "only.srm"), ("roms", "test.sfc"), ("roms", "SF4TESXA.078"))
     ]
     assert [path.read_bytes() for path in kept[:2]] == [SRAM, PLAIN]
+
+
+def write_all(folder, files):
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+
+
+def test_a_set_with_a_stale_size_byte_waits_for_its_last_part(m, source):
+    write_all(source, files := snes_cases.stale_size_split())
+    m.sh("cp $SOURCE/SF12TESA.078 doctor/send/")
+    assert m.ls("doctor/simulator") == ["settings.bin"]
+    assert "SF12TESB.078 is missing" in m.sh("cat doctor/status")
+    m.sh("cp $SOURCE/SF12TESB.078 doctor/send/")
+    assert all((m / f"doctor/simulator/{name[:-4]}").read_bytes() == files[name] for name in files)
+
+
+def test_choices_change_no_source_and_hold_in_other_mounts_and_for_the_copier(m, mount, source):
+    data = snes_cases.edited(make_rom("lorom", 1, 0), 0x7FC0, o15=b"\x21")
+    (source / "super.smc").write_bytes(data)
+    other = mount("--roms", source)
+    assert other.ls("snes/super.smc/split") == ["SF2SUPXA.078", "SF2SUPXB.078"]
+    before = (m / "snes/super.smc/rom.sfc").stat().st_mtime_ns
+    m.sh("""sed -i 's/"hirom"/"lorom"/' snes/super.smc/header.toml""")
+    m.sh("vim -u NONE -N -es -c %s/SF1SUP/SF1MAR/ -c wq snes/super.smc/header.toml")
+    for each in (m, other):
+        assert each.ls("snes/super.smc/split") == ["SF1MAR.078"]
+        assert (each / "snes/super.smc/rom.sfc").read_bytes() == data
+        assert (each / "snes/super.smc/rom.sfc").stat().st_mtime_ns > before
+    m.sh("cp $SOURCE/super.smc doctor/send/; cmp doctor/simulator/SF1MAR snes/super.smc/gd3/*")
+    assert sorted(os.listdir(source)) == ["SF4TES", "super.smc", "test.sfc"]
+    assert (source / "super.smc").read_bytes() == data
+
+
+def test_an_edit_that_is_refused_in_part_changes_nothing(m):
+    m.refuses("sed -i 's/SF4TES/SF4NEW/; s/dram 2/dram 3/' snes/test.sfc/header.toml", "EACCES")
+    assert m.ls("snes/test.sfc/gd3") == ["SF4TES"]
+    m.sh("sed -i 's/SF4TES/SF4NEW/; s/dram 2/dram 3/' snes/SF4TES/header.toml")
+    doctor = header(m, "SF4TES")["doctor"]
+    assert (doctor["name"], doctor["map"]["40L"]) == ("SF4NEW", "dram 3")
+
+
+def test_sram_is_offered_under_the_games_name(m, source, tmp_path):
+    write_all(source, files := snes_cases.padded_save() | snes_cases.ufo_save())
+    start = files["test.srm"][:0x8000]
+    assert m.ls("snes") == ["SF4TES", "test.sfc"]
+    assert m.ls("snes/test.sfc/sram") == ["SF1TES.B00", "SF1TES.img"]
+    assert (m / "snes/test.sfc/sram.b00").read_bytes() == start
+    m.sh(f"cp snes/test.sfc/sram/* {tmp_path}; cd {tmp_path}; fsck.fat -n SF1TES.img")
+    m.sh(f"mtype -i {tmp_path}/SF1TES.img ::SF1TES.B00 | cmp - snes/test.sfc/sram.b00")
+    m.sh("cp $SOURCE/test.ram doctor/send/")
+    assert (m / "doctor/simulator/SF8TES.B00").read_bytes() == files["test.ram"][512:]
+    (source / "test.srm").write_bytes(b"")
+    m.refuses("cat snes/test.sfc/sram.b00", "EINVAL")
+
+
+def test_patched_roms_are_whole_folders_that_follow_their_files(m, source):
+    assert "patched" not in m.ls("snes/test.sfc")
+    new = snes_cases.edited(PLAIN, 0xFFC0, o0=b"TRANSLATED")
+    files = {
+        "test-en.ips": patches.ips_between(PLAIN, new, header=512),
+        "Another Hack.bps": patches.bps(PLAIN, new),
+        "other.ips": patches.ips(),
+        "test-v2.bps": patches.bps(new, PLAIN),
+        "test-en.srm": SRAM,
+    }
+    write_all(source, files)
+    assert m.ls("snes") == ["SF4TES", "test.sfc"]
+    assert m.ls("snes/test.sfc/patched") == ["Another Hack", "test-en"]
+    assert m.ls("snes/SF4TES/patched") == ["Another Hack"]
+    assert "test-v2.bps: left out: it is for another ROM than test.sfc" in m.log
+    for path in filter(os.path.isfile, (m / "snes/test.sfc/patched").rglob("*")):
+        assert path.stat().st_size == len(path.read_bytes()) > 0
+    assert (m / "snes/SF4TES/patched/Another Hack/rom.sfc").read_bytes() == new
+    folder = "test.sfc/patched/test-en"
+    assert m.ls(f"snes/{folder}") == sorted(
+        {*m.ls("snes/test.sfc"), "sram", "sram.b00"} - {"patched"}
+    )
+    assert header(m, folder)["rom"]["warnings"] == []
+    m.sh(f"sed -i s/SF4TES/SF4ENG/ snes/{folder}/header.toml; cp snes/{folder}/gd3/* doctor/send/")
+    for name, part in parts_of(load(new, "eng.sfc")).items():
+        assert (m / f"doctor/simulator/{name[:-4]}").read_bytes() == part
+    assert m.ls("snes/test.sfc/gd3") == ["SF4TES"]
+    (source / "test-en.ips").write_bytes(patches.ips((0xFFC0, b"REVISED   ")))
+    assert header(m, folder)["rom"]["title"] == "REVISED   TEST ROM"
+    assert (source / "test.sfc").read_bytes() == PLAIN
+    m.sh(f"rm $SOURCE/*ps; test ! -e snes/{folder}; test ! -e snes/test.sfc/patched")
+
+
+def test_a_broken_patch_is_listed_and_says_why(m, source):
+    files = {
+        "test-cut.ips": patches.ips((0, b"abc"))[:-4],
+        "test-bad.bps": patches.bps(PLAIN, PLAIN)[:-20],
+        "huge.bps": patches.bps(PLAIN, b"x", size=1 << 40),
+    }
+    write_all(source, files)
+    for name, error in (("test-cut", "EIO"), ("test-bad", "EIO"), ("huge", "EFBIG")):
+        m.sh(f"ls -l snes/test.sfc/patched/{name}")
+        m.refuses(f"cat snes/test.sfc/patched/{name}/rom.sfc", error)
+        m.refuses(f"ls snes/test.sfc/patched/{name}/split", error)
+    assert all(f"{name} cannot be applied: this" in m.log for name in files)
+
+
+@pytest.mark.parametrize(("dumps", "size"), [(1, 0x8000), (2, 0x800)])
+def test_a_lone_dump_is_kept_and_a_short_one_is_filled_out(mount, tmp_path, dumps, size):
+    port, environment = copier_on_pins(tmp_path, DUMPS=dumps, SIZE=size)
+    m = mount("--doctor", port, launcher=["env", *environment, *RETROFS])
+    expected = bytes((at * 7 + (at >> 8)) & 255 for at in range(size)) * (0x8000 // size)
+    if dumps == 1:
+        m.refuses("cat doctor/receive/sram.b00", "EHOSTDOWN")
+        ((name, kept),) = m.trash.items()
+        assert (kept, f"kept as trash/{name}" in m.log) == (expected, True)
+    else:
+        assert (m / "doctor/receive/sram.b00").read_bytes() == expected
+        assert "sent only 2048 bytes" in m.log

@@ -5,7 +5,7 @@ import io
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 
 from retrofs_drivers.errors import BadContent, Corrupt
@@ -51,8 +51,10 @@ class Member(Store):
     def __init__(self, archive: Readable, info: zipfile.ZipInfo) -> None:
         self.name, self.size = info.filename.rpartition("/")[2], info.file_size
         self._archive, self._info = archive, info
-        if isinstance(archive, Store) and archive.identity:
-            self.identity = archive.identity, info.header_offset
+
+    def identity(self) -> Hashable:
+        whole = self._archive.identity() if isinstance(self._archive, Store) else None
+        return whole and (whole, self._info.header_offset)
 
     def fill(self, wanted: Wanted) -> None:
         in_head = all(offset + len(buffer) <= _HEAD for offset, buffer in wanted)

@@ -5,16 +5,22 @@ holds when the file is copied to the copier.
 """
 
 import json
+import os
+import time
 import zlib
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from retrofs_drivers.disk.atomic import create_file, update_file
+from retrofs_drivers.disk.mounts import is_local
+from retrofs_drivers.disk.state import state_folder
 from retrofs_drivers.errors import Corrupt
 from retrofs_drivers.snes import names, romheader
 from retrofs_drivers.snes.extents import Readable, crc32
 from retrofs_drivers.snes.romheader import Layout
 
+_LAYOUT = ("roms", "v1")
 _MAX_FILE = 4096
 
 
@@ -34,31 +40,40 @@ class ChoiceFolder:
     The first part of that path is cheap, so no ROM without choices is read to find that out.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self) -> None:
+        self.path, self._stores = state_folder(*_LAYOUT), 0
+
+    def stamp(self) -> object:
+        """A value that changes with any choice. This one method never waits for a share."""
+        with suppress(OSError):
+            if is_local(str(self.path)):
+                return self._stores, os.stat(self.path).st_mtime_ns
+        return self._stores
 
     def load(self, body: Readable) -> Choices:
-        """Raises Corrupt."""
-        if not (folder := self._folder(body)).is_dir():
+        """Raises Corrupt if they cannot be read."""
+        if not (os.path.isdir(self.path) and os.path.isdir(folder := self._folder(body))):
             return Choices()
         path = folder / f"{crc32(body):08X}.json"
         try:
             return _parse(path.read_bytes(), path.stat().st_mtime_ns)
         except FileNotFoundError:
             return Choices()
-        except (ValueError, TypeError, KeyError, RecursionError):
-            raise Corrupt(f"the choices for this ROM are damaged: delete {path}") from None
+        except (OSError, ValueError, TypeError, KeyError, RecursionError):
+            raise Corrupt(f"your choices for this ROM are not applied: {path} is damaged") from None
 
     def store(self, body: Readable, choices: Choices) -> None:
         """A file stays when nothing is chosen any more, so that its date can move forward."""
         values = {key: value for key, value in asdict(choices).items() if key != "mtime_ns"}
         data = f"{json.dumps(values)}\n".encode()
-        (folder := self._folder(body)).mkdir(mode=0o700, parents=True, exist_ok=True)
+        folder = state_folder(*_LAYOUT, self._folder(body).name, create=True)
         path = str(folder / f"{crc32(body):08X}.json")
         try:
             create_file(path, data)
         except FileExistsError:
             update_file(path, lambda _: data, limit=_MAX_FILE, rescue=lambda _: None)
+        self._stores += 1
+        os.utime(self.path, ns=(time.time_ns(),) * 2)  # which tells other mounts
 
     def _folder(self, body: Readable) -> Path:
         spots = (body.read(at.header_at, romheader.SIZE) for at in (Layout.LOROM, Layout.HIROM))

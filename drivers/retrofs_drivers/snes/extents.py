@@ -11,6 +11,7 @@ from itertools import accumulate
 from typing import TypeVar
 
 from retrofs_drivers.disk.files import is_settled, open_regular, read_into, version
+from retrofs_drivers.disk.mounts import generation, is_local
 from retrofs_drivers.errors import Corrupt
 
 BLOCK = 0x8000
@@ -55,7 +56,9 @@ class Readable(ABC):
 class Store(Readable):
     """Something that has bytes of its own."""
 
-    identity: Hashable = None  # equal only between stores that are sure to have the same bytes
+    def identity(self) -> Hashable:
+        """Equal only between stores that are sure to have the same bytes; None if there is none."""
+        return None
 
     @abstractmethod
     def fill(self, wanted: Wanted) -> None: ...
@@ -79,7 +82,12 @@ class DiskFile(Store):
     def __init__(self, path: str, info: os.stat_result) -> None:
         self.path, self.size, self.version = path, info.st_size, version(info)
         self.mtime_ns, self.settled = info.st_mtime_ns, is_settled(info)
-        self.identity = self.version if self.settled else None
+
+    def identity(self) -> Hashable:
+        """A card that was away may come back with other bytes under the same dates."""
+        if not self.settled:
+            return None
+        return self.version, None if is_local(os.path.dirname(self.path)) else generation()
 
     def fill(self, wanted: Wanted) -> None:
         with open_regular(self.path) as (fd, _):
@@ -150,9 +158,10 @@ def once_per_content(function: Callable[[Readable], T]) -> Callable[[Readable], 
     @functools.wraps(function)
     def remembering(file: Readable) -> T:
         extents = list(file.extents(0, file.size))
-        if any(store and store.identity is None for store, _, _ in extents):
+        identities = {store: store.identity() for store in {e[0] for e in extents} if store}
+        if None in identities.values():
             return function(file)
-        key = hash(tuple((store and store.identity, at, size) for store, at, size in extents))
+        key = hash(tuple((store and identities[store], at, size) for store, at, size in extents))
         if not (results := results_for(key)):
             results.append(function(file))
         return results[0]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from retrofs_drivers.errors import Corrupt
 from retrofs_drivers.snes import bus, completeness, interleave, names, recognition
-from retrofs_drivers.snes.choices import Choices
+from retrofs_drivers.snes.choices import ChoiceFolder, Choices
 from retrofs_drivers.snes.doctorheader import DoctorHeader, header_for, standard_map
 from retrofs_drivers.snes.dump import Dump
 from retrofs_drivers.snes.extents import BLOCK, MBIT, Joined, Literal, Readable, Reordered, Window
@@ -22,6 +22,12 @@ class Rom:
     choices: Choices = field(default_factory=Choices)
     patch: str | None = None  # the name of the file that made this of another ROM
     notes: tuple[str, ...] = ()  # warnings about how it was made
+
+    def with_choices_from(self, folder: ChoiceFolder) -> "Rom":
+        try:
+            return self.overruled(folder.load(self.body))
+        except Corrupt as error:
+            return replace(self, notes=(*self.notes, str(error)))
 
     def overruled(self, choices: Choices) -> "Rom":
         """Of a ROM for which nothing is chosen yet."""

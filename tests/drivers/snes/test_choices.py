@@ -1,6 +1,6 @@
 import pytest
 
-from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.errors import BadContent
 from retrofs_drivers.snes import header_toml
 from retrofs_drivers.snes.choices import ChoiceFolder, Choices
 from retrofs_drivers.snes.diagnosis import warnings
@@ -64,15 +64,14 @@ def test_a_name(name):
     assert after(HIROM, ("SF4TES", name), ("SF4MAR", "auto")).doctor_name == "SF4TES"
 
 
-def test_choices_are_kept_by_content(tmp_path):
-    folder, body = ChoiceFolder(tmp_path / "new/v1"), Literal(HIROM)
+def test_choices_are_kept_by_content():
+    folder, body = ChoiceFolder(), Literal(HIROM)
     assert folder.load(body) == Choices()
     for choices in (Choices(Layout.LOROM, False, "ABC"), Choices(interleaved=True)):
         folder.store(body, choices)
-        assert ChoiceFolder(folder.path).load(Literal(HIROM)) == choices
+        assert ChoiceFolder().load(Literal(HIROM)) == choices
     assert folder.load(Literal(HIROM[:-1] + b"!")) == Choices()
     (path,) = folder.path.glob("*/*")
     for damage in ("", "[]", '{"layout": 1, "interleaved": null, "letters": "../x"}'):
         path.write_text(damage)
-        with pytest.raises(Corrupt, match=path.name):
-            folder.load(body)
+        assert f"{path} is damaged" in warnings(load(HIROM).with_choices_from(folder))[0]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from retrofs_drivers import interruption
 from retrofs_drivers.errors import Corrupt, TooLarge
-from retrofs_drivers.snes.extents import Readable
+from retrofs_drivers.snes.extents import Readable, once_per_content
 
 MAGIC = b"BPS1"
 _CRCS = struct.Struct("<3I")
@@ -51,6 +51,7 @@ class _Reader:
         return -size if is_back else size
 
 
+@once_per_content
 def source_of(patch: Readable) -> Source:
     """The file that it is for. Only its two ends are read. Raises Corrupt."""
     head = patch.read(0, len(MAGIC) + _LONGEST_NUMBER)

@@ -7,7 +7,15 @@ from dataclasses import replace
 
 from retrofs_drivers.errors import Corrupt, TooLarge
 from retrofs_drivers.snes.doctorheader import SIZE as HEADER
-from retrofs_drivers.snes.extents import MBIT, Joined, Literal, Readable, Zeros, crc32
+from retrofs_drivers.snes.extents import (
+    MBIT,
+    Joined,
+    Literal,
+    Readable,
+    Zeros,
+    crc32,
+    once_per_content,
+)
 from retrofs_drivers.snes.patches import bps
 from retrofs_drivers.snes.recognition import recognise
 from retrofs_drivers.snes.rom import Rom
@@ -20,17 +28,17 @@ def is_patch_name(file_name: str) -> bool:
 
 def may_belong(file_name: str, rom_name: str) -> bool:
     """As far as names can tell."""
-    return _is_bps(file_name) or _is_named_for(file_name, rom_name)
+    return _is_bps(file_name) or is_named_for(file_name, rom_name)
 
 
 def belongs(file_name: str, patch: Readable, rom: Rom) -> bool:
     """A damaged BPS cannot say what it is for. It goes by its name, so that its error is seen."""
     if not _is_bps(file_name):
-        return _is_named_for(file_name, rom.name)
+        return is_named_for(file_name, rom.name)
     with suppress(Corrupt):
         if _source_for(patch, rom):
             return True
-    return _is_named_for(file_name, rom.name) and not bps.is_intact(patch.read(0, MAX_SOURCE))
+    return is_named_for(file_name, rom.name) and not _is_intact(patch)
 
 
 def folder_names(file_names: Iterable[str]) -> dict[str, str]:
@@ -53,11 +61,16 @@ def patched(rom: Rom, file_name: str, patch: Readable) -> Rom:
         raise type(error)(f"{file_name} cannot be applied: {error}") from None
 
 
+@once_per_content
+def _is_intact(patch: Readable) -> bool:
+    return bps.is_intact(patch.read(0, MAX_SOURCE))
+
+
 def _is_bps(file_name: str) -> bool:
     return file_name.lower().endswith(".bps")
 
 
-def _is_named_for(file_name: str, rom_name: str) -> bool:
+def is_named_for(file_name: str, rom_name: str) -> bool:
     return file_name[:-4].lower().startswith(os.path.splitext(rom_name)[0].lower())
 
 

@@ -9,9 +9,10 @@ from retrofs.nodes.document import Document
 from retrofs.nodes.queue import WorkQueue
 from retrofs.state.trash import Pool
 from retrofs_drivers.doctor.copier import GameDoctor
-from retrofs_drivers.doctor.uploads import rom_uploads, save_upload
+from retrofs_drivers.doctor.uploads import Upload, rom_uploads, save_upload
 from retrofs_drivers.errors import BadContent, Corrupt
 from retrofs_drivers.snes import names
+from retrofs_drivers.snes.choices import ChoiceFolder
 from retrofs_drivers.snes.diagnosis import warnings
 from retrofs_drivers.snes.extents import Literal
 from retrofs_drivers.snes.rom import Rom
@@ -26,6 +27,7 @@ class SendFolder(Directory):
 
     def __init__(self, context: Context, copier: GameDoctor, queue: WorkQueue) -> None:
         self._context, self._copier, self.queue = context, copier, queue
+        self._choices = ChoiceFolder()
         self._game: str | None = None  # the stem of the last ROM sent
         self._parts: dict[str, Literal] = {}  # of a set that is still arriving
         self.waiting = ""
@@ -44,7 +46,7 @@ class SendFolder(Directory):
 
     def send(self, name: str, data: bytes) -> None:
         if upload := save_upload(name, data, self._game):
-            self._copier.send([upload])
+            self._transfer(name, [upload])
             return
         try:
             rom = self._whole_rom(name, Literal(data))
@@ -56,8 +58,13 @@ class SendFolder(Directory):
         if rom:
             for sentence in warnings(rom):
                 self._context.journal.note(f"doctor/send/{name}", f"warning: {sentence}")
-            self._copier.send(uploads)
+            self._transfer(name, uploads)
             self._game = rom.doctor_name
+
+    def _transfer(self, name: str, uploads: list[Upload]) -> None:
+        if not self._copier.send(uploads):
+            sentence = "the copier took every byte, but is not ready again: look at its screen"
+            self._context.journal.note(f"doctor/send/{name}", f"warning: {sentence}")
 
     def _whole_rom(self, name: str, file: Literal) -> Rom | None:
         """`cp` brings a set one part at a time, so the last part is the one that sends it."""
@@ -70,6 +77,7 @@ class SendFolder(Directory):
             rom = load_rom(first, parts[first], parts.get)
         except NotARom:
             rom = load_rom(name, file)
+        rom = rom.with_choices_from(self._choices)
         if not (kin and rom.incomplete):
             self._parts, self.waiting = {}, ""
             return rom

@@ -1,7 +1,6 @@
 """`snes/`: a folder for each ROM, and for each dump of an SF7's settings."""
 
 from collections.abc import Sequence
-from functools import partial
 
 from retrofs.context import Context
 from retrofs.nodes.directory import Directory
@@ -9,7 +8,9 @@ from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Folder
 from retrofs.sources.mirror import FileKind, Mirror, Source
 from retrofs.trees.snes.loader import RomLoader
-from retrofs.trees.snes.rom_folder import LoadedRom, RomFolder
+from retrofs.trees.snes.patches import Patches
+from retrofs.trees.snes.rom_folder import RomFolder, Shared
+from retrofs.trees.snes.views import LoadedRom
 from retrofs_drivers.disk.files import read_whole
 from retrofs_drivers.errors import Busy, RetroError
 from retrofs_drivers.snes import names, slots
@@ -24,6 +25,8 @@ class _Roms(FileKind):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._loader = RomLoader(context.mountpoint)
+        patches = Patches(self._loader, self.report)
+        self._shared = Shared(context.trash, self.disk, self._loader, patches)
         self._dumps: set[str] = set()
 
     def cached_answer(self, source: Source) -> bool | None:
@@ -55,20 +58,12 @@ class _Roms(FileKind):
         return source.info is not None and source.name.lower().endswith(EXTENSIONS)
 
     def node(self, source: Source, suffix: str) -> Directory:
-        async def load() -> LoadedRom:
-            cached = self._loader.cached(source)
-            if isinstance(cached, LoadedRom):
-                return cached
-            return await self.disk.run(self._loader.load, source)
-
         async def slots_toml() -> bytes:
             return await self.disk.run(lambda: slots.render(_dump(source)).encode())
 
         if source.listed_at in self._dumps:
             return Folder({"slots.toml": Generated(slots_toml)})
-        return RomFolder(
-            self.context, self.disk, source, load, partial(self._loader.sibling, source)
-        )
+        return RomFolder(self._shared, source)
 
 
 def _dump(source: Source) -> bytes:

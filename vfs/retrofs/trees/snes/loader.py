@@ -6,10 +6,11 @@ from typing import NamedTuple
 from retrofs.sources.cache import VersionCache
 from retrofs.sources.mirror import Source
 from retrofs.sources.removable import insertion
-from retrofs.trees.snes.rom_folder import LoadedRom
+from retrofs.trees.snes.views import LoadedRom
 from retrofs_drivers.disk.files import Version, is_settled, version
 from retrofs_drivers.disk.mounts import is_local
 from retrofs_drivers.snes import names
+from retrofs_drivers.snes.choices import ChoiceFolder
 from retrofs_drivers.snes.extents import DiskFile
 from retrofs_drivers.snes.siblings import sibling
 from retrofs_drivers.snes.sources import NotARom, load_rom
@@ -25,12 +26,13 @@ class _Entry(NamedTuple):
 
 class RomLoader:
     def __init__(self, mountpoint: str) -> None:
-        self._mountpoint = mountpoint
+        self._mountpoint, self.choices = mountpoint, ChoiceFolder()
         self._cache: VersionCache[_Entry] = VersionCache(_CACHED)
 
     def cached(self, source: Source) -> LoadedRom | NotARom | None:
         """What `load` would give, if that can be told without waiting for a disk."""
-        if not source.info or not (entry := self._entry(source, version(source.info))):
+        stamp = source.info and self._stamp(source, version(source.info))
+        if not (entry := self._cache.get(source.listed_at, stamp)):
             return None
         if not names.may_be_part(source.name):
             return entry.result
@@ -52,10 +54,9 @@ class RomLoader:
         ):
             folder = None  # a link may be turned elsewhere with no change to this folder
         kin = {other.path: other.version for other in others.values()}
-        entry = self._entry(source, file.version)
+        entry = self._cache.get(source.listed_at, stamp := self._stamp(source, file.version))
         result = entry.result if entry and entry.kin == kin else self._read(source, file, others)
         if all(each.settled for each in (file, *others.values())):
-            stamp = self._stamp(source, file.version)
             self._cache.put(source.listed_at, stamp, _Entry(result, kin, folder))
         if isinstance(result, NotARom):
             raise type(result)(*result.args)
@@ -69,15 +70,13 @@ class RomLoader:
         self, source: Source, file: DiskFile, others: dict[str, DiskFile]
     ) -> LoadedRom | NotARom:
         try:
-            return LoadedRom(load_rom(source.name, file, others.get), [file, *others.values()])
+            rom = load_rom(source.name, file, others.get)
         except NotARom as error:
             return error.with_traceback(None)
-
-    def _entry(self, source: Source, own: Version) -> _Entry | None:
-        return self._cache.get(source.listed_at, self._stamp(source, own))
+        return LoadedRom(rom.with_choices_from(self.choices), [file, *others.values()])
 
     def _stamp(self, source: Source, own: Version) -> object:
-        return own, insertion(source.path)
+        return own, insertion(source.path), self.choices.stamp()
 
 
 def folder_version(folder: str) -> Version | None:

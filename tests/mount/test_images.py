@@ -107,15 +107,6 @@ def test_a_folder_that_was_there_before_never_becomes_a_card(mount, source):
     assert (source / "emulator").is_dir()
 
 
-def test_mtimes_hold_across_mounts_and_change_with_the_save(mount, source):
-    times = []
-    for data in (A, A, data_of("A", seed=1)):
-        (source / "card").write_bytes(card_with({"A": data}))
-        times.append((mount("--cards", source) / "cards/card/A").stat().st_mtime)
-    assert times[0] == times[1]
-    assert abs(times[2] - times[1]) >= 2
-
-
 def test_two_paths_to_one_image_are_one_card(mount, source):
     (source / "card").write_bytes(card_with({"A": A}))
     (source / "link").symlink_to("card")

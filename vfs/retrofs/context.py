@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import trio
 
+from retrofs.state.dates import Dates
 from retrofs.state.journal import Journal
 from retrofs.state.trash import Trash
 
@@ -14,6 +15,7 @@ class Context:
     mountpoint: str
     journal: Journal
     trash: Trash
+    dates: Dates
     nursery: trio.Nursery  # for background tasks, which must not raise
     cleanup: AsyncExitStack  # unwound after the last request, before the mount disappears
     read_only: bool = False  # for a tree that would otherwise write of its own accord

@@ -10,6 +10,8 @@ CONTROL_LINE = 4096
 STAGED_TOTAL = 128 * MIB  # all unfinished and scratch files together
 SCRATCH_FILES = 256
 
+DATES = 500_000  # changes to the record of dates that are remembered
+
 LOG_LINES = 1000
 LOG_LINE = 600
 EVENT_BACKLOG = 4096  # lines for each reader

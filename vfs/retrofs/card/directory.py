@@ -9,7 +9,7 @@ from retrofs.card.names import host_name, ref_of
 from retrofs.card.store import CardStore, as_file
 from retrofs.card.twins import twins_of
 from retrofs.context import Context
-from retrofs.nodes.base import Stat
+from retrofs.nodes.base import MOUNTED_AT, Stat
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
 from retrofs.nodes.text import UNKNOWN_SIZE
@@ -21,9 +21,16 @@ from retrofs_drivers.memcard.save import Entry, Ref, Save
 class CardDirectory(Directory):
     scratch_limit = limits.CARD_FILE
 
-    def __init__(self, context: Context, store: CardStore) -> None:
+    def __init__(self, context: Context, store: CardStore, written: int | None = None) -> None:
+        """`written` is the date of the card's image, if it has one."""
         self.context, self.store, self.slow = context, store, store.slow
-        self._twins = twins_of(store.identity)
+        self._twins, self._written = twins_of(store.identity), written
+
+    async def stat(self) -> Stat:
+        return Stat(0, self._written or MOUNTED_AT, writable=True, is_directory=True)
+
+    async def date_of(self, name: str, content: bytes) -> int:
+        return await self.context.dates.of(self.store.identity, name, content, self._written)
 
     async def entries(self) -> Mapping[str, bool]:
         entries = await self.store.entries(afresh=True)
@@ -40,16 +47,18 @@ class CardDirectory(Directory):
         return _SaveFile(self, name, None)
 
     async def remove(self, name: str) -> None:
+        await self._date_saves()
         await self.store.delete(ref_of(name), "deleted")
         self._twins.note_removal(ref_of(name))
 
     async def move(self, name: str, target: Directory, new_name: str) -> None:
         if not isinstance(target, CardDirectory):
             return await super().move(name, target, new_name)
-        new = ref_of(new_name)
+        await self._date_saves()
+        entry, new = await self._entry(name), ref_of(new_name)
         if await self.store.is_same(target.store):
             return await self.store.rename(ref_of(name), new)
-        save = await self.store.read(await self._entry(name))
+        save = await self.store.read(entry)
         await target.put([(new, Save(new.name, save.data))])
         await self.store.delete(ref_of(name), "moved")
         if new.name == save.name:
@@ -59,7 +68,14 @@ class CardDirectory(Directory):
         return None
 
     async def put(self, saves: Sequence[tuple[Ref, Save]]) -> list[Ref]:
+        await self._date_saves()
         return await self._twins.put(self.store, saves)
+
+    async def _date_saves(self) -> None:
+        """Before a change moves the image's date, which is the only one that its saves have."""
+        if self._written:
+            for entry in await self.store.entries():
+                await _SaveFile(self, host_name(entry.ref, entry.slot), entry).stat()
 
     async def _entry(self, name: str) -> Entry:
         entries = () if self.is_scratch(name) else await self.store.entries()
@@ -75,13 +91,15 @@ class _SaveFile(Document):
     def __init__(self, card: CardDirectory, name: str, entry: Entry | None) -> None:
         self._card, self._name, self._entry = card, name, entry
         self._loaded: Save | None = None
-        self._is_raw = True  # of the file that was last stored
+        self._stored: Sequence[tuple[Ref, Save]] = ()  # what the last file written here held
 
     async def stat(self) -> Stat:
         """A damaged save is still listed, so that `rsync --delete` keeps its backup."""
         if not (self._entry and self._entry.damage):
             with suppress(Corrupt):
-                return await super().stat()
+                content = await self.load()
+                name = host_name(self._entry.ref, self._entry.slot) if self._entry else self._name
+                return Stat(len(content), await self._card.date_of(name, content), writable=True)
         return Stat((self._entry and self._entry.size) or UNKNOWN_SIZE, writable=True)
 
     async def load(self) -> bytes:
@@ -93,16 +111,30 @@ class _SaveFile(Document):
 
     async def store(self, data: bytes) -> None:
         saves = incoming.saves_in(self._name, data, over=self._loaded)
-        self._is_raw = [save.data for _, save in saves] == [data]
-        for ref in await self._card.put(saves):
-            if not self._is_raw:  # the user could not see which names were inside
+        replaced = await self._card.put(saves)
+        self._stored = saves
+        for ref in replaced:
+            if ref != ref_of(self._name) or self.pool_for_original(
+                data
+            ):  # the user could not see which names were inside
                 self._card.context.journal.note(
                     self._card.store.label,
                     f"{self._name} replaced a different {host_name(ref)}, which is in trash/",
                 )
 
     def pool_for_original(self, data: bytes) -> Pool | None:
-        return None if self._is_raw else "originals"
+        return None if [save.data for _, save in self._stored] == [data] else "originals"
+
+    async def set_date(self, mtime_ns: int) -> None:
+        """Not for a save that landed under another name: the date was meant for its file."""
+        if len(self._stored) == 1 and self._stored[0][0] == ref_of(self._name):
+            [(ref, save)] = self._stored
+            name, content = host_name(ref), save.data
+        elif self._entry and not self._stored and not self._entry.damage:
+            name, content = host_name(self._entry.ref, self._entry.slot), await self.load()
+        else:
+            return
+        await self._card.context.dates.set(self._card.store.identity, name, content, mtime_ns)
 
     def salvage(self, data: bytes) -> list[tuple[str, bytes]]:
         try:

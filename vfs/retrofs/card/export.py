@@ -1,14 +1,15 @@
 """A card's read-only `.export` sibling. Nothing is rendered or signed until it is looked at."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 
 import trio
 
 from retrofs.card import index
+from retrofs.card.directory import CardDirectory
 from retrofs.card.incoming import note_read
 from retrofs.card.names import escape, host_name
-from retrofs.card.store import CardStore
+from retrofs.nodes.base import Stat
 from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Computed
@@ -22,21 +23,44 @@ from retrofs_drivers.memcard.save import Entry, Save, has_title_frame
 from retrofs_drivers.memcard.singles import action_replay, mcs, psv
 
 EXPORT_SUFFIX = ".export"
-_CARD_FILES: dict[str, Container] = {"mcr": raw, "gme": gme, "vgs": vgs, "vmp": vmp}
+_CARD_FILES: dict[str, Container] = {
+    "card.mcr": raw,
+    "card.gme": gme,
+    "card.vgs": vgs,
+    "card.vmp": vmp,
+}
+_FOR_USE = (*_CARD_FILES, "deleted/")  # a copy of these is written to, by a game
 
 
-def export(store: CardStore, *, with_deleted: bool) -> Directory:
-    def of_card(render: Callable[[Image], bytes], *, is_card: bool = False) -> Generated:
+class _Exported(Generated):
+    """Dated like a save, so that `cp -u` and `rsync -u` see when it changes."""
+
+    def __init__(
+        self, card: CardDirectory, path: str, content: Callable[[], Awaitable[bytes]]
+    ) -> None:
+        super().__init__(content, copy_is_writable=path.startswith(_FOR_USE))
+        self._card, self._path = card, path
+
+    async def stat(self) -> Stat:
+        date = await self._card.date_of(f"/{self._path}", content := await self.load())
+        return Stat(len(content), date, copy_is_writable=self.copy_is_writable)
+
+
+def export(card: CardDirectory, *, with_deleted: bool) -> Directory:
+    store = card.store
+
+    def of_card(name: str, render: Callable[[Image], bytes]) -> dict[str, Node]:
         async def content() -> bytes:
             return await trio.to_thread.run_sync(render, await store.image())
 
-        return Generated(content, copy_is_writable=is_card)
+        return {name: _Exported(card, name, content)}
 
     def of_saves(
+        folder: str,
         name: Callable[[Entry], str],
         render: Callable[[Save], bytes],
         only_if: Callable[[Save], object] | None = None,
-    ) -> Computed:
+    ) -> dict[str, Node]:
         async def content(entry: Entry) -> bytes:
             return await trio.to_thread.run_sync(render, await store.read(entry))
 
@@ -44,37 +68,50 @@ def export(store: CardStore, *, with_deleted: bool) -> Directory:
             entries = [entry for entry in await store.entries() if not entry.damage]
             if only_if:
                 entries = [entry for entry in entries if only_if(await store.read(entry))]
-            return {name(entry): Generated(functools.partial(content, entry)) for entry in entries}
+            return _files(card, folder, {name(entry): entry for entry in entries}, content)
 
-        return Computed(files)
+        return {folder: Computed(files)}
 
     async def deleted() -> Mapping[str, Node]:
-        card = (await store.image()).card
-        saves = {host_name(entry.ref, entry.slot): card.read(entry) for entry in card.deleted}
-        for save in saves.values():
-            note_read(save)
-        return {name: Generated.of(save.data) for name, save in saves.items()}
+        image = await store.image()
+
+        async def content(entry: Entry) -> bytes:
+            note_read(save := image.card.read(entry))
+            return save.data
+
+        entries = {host_name(entry.ref, entry.slot): entry for entry in image.card.deleted}
+        return _files(card, "deleted", entries, content)
 
     async def children() -> Mapping[str, Node]:
         await store.entries()  # no card, no export
-        return {
-            "index.txt": of_card(lambda image: index.as_text(image, store.label)),
-            "index.json": of_card(index.as_json),
-            "card.png": of_card(lambda image: _picture(image.card.data, store.label)),
-            **{
-                f"card.{extension}": of_card(functools.partial(_converted, container), is_card=True)
-                for extension, container in _CARD_FILES.items()
-            },
-            "icons": of_saves(_named(".png"), _icon, lambda save: save.icon_frames),
-            "mcs": of_saves(_named(".mcs"), mcs.pack),
-            "psx": of_saves(
-                _named(".psx"), action_replay.pack, lambda save: has_title_frame(save.data)
-            ),
-            "psv": of_saves(_psv_name, psv.pack),
-            **({"deleted": Computed(deleted)} if with_deleted else {}),
-        }
+        found = of_card("index.txt", lambda image: index.as_text(image, store.label))
+        found |= of_card("index.json", index.as_json)
+        found |= of_card("card.png", lambda image: _picture(image.card.data, store.label))
+        for name, container in _CARD_FILES.items():
+            found |= of_card(name, functools.partial(_converted, container))
+        found |= of_saves("icons", _named(".png"), _icon, lambda save: save.icon_frames)
+        found |= of_saves("mcs", _named(".mcs"), mcs.pack)
+        found |= of_saves("psx", _named(".psx"), action_replay.pack, _has_title_frame)
+        found |= of_saves("psv", _psv_name, psv.pack)
+        return found | ({"deleted": Computed(deleted)} if with_deleted else {})
 
     return Computed(children)
+
+
+def _files(
+    card: CardDirectory,
+    folder: str,
+    entries: Mapping[str, Entry],
+    content: Callable[[Entry], Awaitable[bytes]],
+) -> dict[str, Node]:
+    return {
+        name: _Exported(card, f"{folder}/{name}", functools.partial(content, entry))
+        for name, entry in entries.items()
+    }
+
+
+def _has_title_frame(save: Save) -> bool:
+    return has_title_frame(save.data)
 
 
 def _named(extension: str) -> Callable[[Entry], str]:

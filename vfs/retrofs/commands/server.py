@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Callable
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, closing
 
 import trio
 
@@ -17,6 +17,7 @@ from retrofs.nodes.filesystem import Filesystem
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.safety_copies import SafetyCopies
 from retrofs.nodes.text import SizedText
+from retrofs.state.dates import Dates
 from retrofs.state.journal import Journal
 from retrofs.state.trash import Trash
 from retrofs.trees.trash import TrashDirectory
@@ -39,7 +40,10 @@ async def _main(mountpoint: str, options: Options, ready: Callable[[], None]) ->
     journal, trash = Journal(), Trash()
     async with trio.open_nursery() as nursery:
         async with AsyncExitStack() as cleanup:
-            context = Context(mountpoint, journal, trash, nursery, cleanup, options.read_only)
+            dates = cleanup.enter_context(closing(Dates(journal)))
+            context = Context(
+                mountpoint, journal, trash, dates, nursery, cleanup, options.read_only
+            )
             root = _root(context, options)
             drafts = Drafts(SafetyCopies(trash, journal))
             cleanup.push_async_callback(drafts.copy_all_to_trash)

@@ -108,13 +108,17 @@ class Operations(pyfuse3.Operations):
         fh: int | None,
         ctx: RequestContext,
     ) -> EntryAttributes:
-        """Mode, owner and times are ignored, also for a save that landed under another name."""
+        """Mode and owner are ignored, also for a save that landed under another name."""
         self._fs.check_writable()
+        known = self.inodes[inode]
         if fields.update_size and fh is not None:
             await self.files[fh].handle.truncate(attr.st_size)
         elif fields.update_size:
-            await self._fs.truncate(self.inodes[inode].path, attr.st_size)
-        return await self._current(self.inodes[inode], even_if_gone=True)
+            await self._fs.truncate(known.path, attr.st_size)
+        elif fields.update_mtime:
+            handles = [file.handle for file in self.files.values() if file.inode is known]
+            await self._fs.set_date(known.path, handles, attr.st_mtime_ns)
+        return await self._current(known, even_if_gone=True)
 
     @_on_inode
     async def access(self, inode: int, mode: int, ctx: RequestContext) -> bool:

@@ -75,3 +75,7 @@ class File(ABC):
 
     @abstractmethod
     async def open(self, access: Access) -> Handle: ...
+
+    async def set_date(self, mtime_ns: int) -> None:
+        """Ignored, unless the file can keep a date."""
+        return

@@ -62,9 +62,15 @@ class Draft(File, Handle):
         self._failure = Exception()  # while FAILED
         self._in_trash_as: str | None = None
         self._mtime_ns = time.time_ns()
+        self._given_date: int | None = None  # by `cp -p` or rsync, since the last write
 
     async def stat(self) -> Stat:
-        return Stat(len(self.content), self._mtime_ns, writable=True)
+        return Stat(len(self.content), self._given_date or self._mtime_ns, writable=True)
+
+    async def set_date(self, mtime_ns: int) -> None:
+        self._given_date = mtime_ns
+        if self.document and self._state is State.SAFE:
+            await self.document.set_date(mtime_ns)
 
     async def open(self, access: Access) -> Handle:
         if access.truncating:
@@ -153,6 +159,8 @@ class Draft(File, Handle):
             else:
                 await document.store(data)
                 await self._owner.copies.keep_original(path, document, data)
+            if self._given_date is not None:
+                await document.set_date(self._given_date)
         except Exception as error:
             if self._state is State.SAFE:  # unless it was written to meanwhile
                 self._state, self._failure = State.FAILED, error
@@ -179,6 +187,6 @@ class Draft(File, Handle):
                 raise
             self.content += bytes(extra)
         self.content[offset : offset + len(data)] = data
-        self._mtime_ns = time.time_ns()
+        self._mtime_ns, self._given_date = time.time_ns(), None
         if self._state is not State.INCOMPLETE:
             self._state = State.WRITTEN

@@ -2,13 +2,15 @@
 
 import errno
 import logging
+from collections.abc import Iterable
+from contextlib import suppress
 
 from retrofs.nodes.base import Access, File, Handle, TreePath, shown
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
 from retrofs.nodes.draft import Draft, Holds
 from retrofs.nodes.drafts import Drafts
-from retrofs_drivers.errors import Forbidden, RetroError
+from retrofs_drivers.errors import Forbidden, Missing, RetroError
 
 log = logging.getLogger(__name__)
 
@@ -84,6 +86,13 @@ class Filesystem:
             await handle.truncate(size)
         finally:
             await handle.release()
+
+    async def set_date(self, path: TreePath, handles: Iterable[Handle], mtime_ns: int) -> None:
+        """`cp -p` sets the date before it closes, so one of the file's `handles` may need it."""
+        draft = next((handle for handle in handles if isinstance(handle, Draft)), None)
+        with suppress(Missing):  # the save landed under another name
+            if isinstance(node := draft or await self.find(path), File):
+                await node.set_date(mtime_ns)
 
     async def unlink(self, path: TreePath) -> None:
         self.check_writable()

@@ -6,13 +6,13 @@ from collections.abc import Awaitable, Callable
 
 from retrofs.nodes.base import Stat
 from retrofs.nodes.document import Document
+from retrofs.state.dates import TICK
 from retrofs.state.trash import Pool
 from retrofs_drivers.errors import Offline, RetroError
 
 # For a file that cannot be read now. tar would take a size of 0 at its word, and store an
 # empty file without opening it.
 UNKNOWN_SIZE = 4096
-_TICK = 2_000_000_000  # the smallest difference in dates that a backup on FAT can keep
 _OFFLINE_FOR = 2.0  # seconds
 
 
@@ -25,7 +25,7 @@ class ChangeDate:
 
     def of(self, state: object) -> int:
         if state != self._seen:
-            self._seen, self._date = state, max(time.time_ns(), self._date + _TICK)
+            self._seen, self._date = state, max(time.time_ns(), self._date + TICK)
         return self._date
 
     def while_changing(self) -> int:

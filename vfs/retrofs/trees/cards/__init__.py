@@ -95,9 +95,8 @@ class _CardImages(FileKind):
 
     def node(self, source: Source, suffix: str) -> Directory:
         store = ImageStore(self._images, source)
-        if suffix:
-            return export(store, with_deleted=True)
-        return CardDirectory(self.context, store)
+        card = CardDirectory(self.context, store, source.info.st_mtime_ns if source.info else None)
+        return export(card, with_deleted=True) if suffix else card
 
     def make(self, path: str) -> None:
         """Serve a `mkdir`. Blocks."""

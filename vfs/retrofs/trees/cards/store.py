@@ -19,7 +19,7 @@ class ImageStore:
     slow = False
 
     def __init__(self, images: ImageFiles, source: Source) -> None:
-        self.label, self.identity = source.name, source.path
+        self.label, self.identity = source.name, source.listed_at
         self._images, self._path, self._info = images, source.path, source.info
         self._image: Image | None = None
 

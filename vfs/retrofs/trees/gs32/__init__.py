@@ -60,8 +60,8 @@ def tree(context: Context, device: str) -> Directory:
     }
     for number in shark.cards:
         store = ConsoleStore(queue, number, context.trash)
-        children[store.label] = CardDirectory(context, store)
-        children[store.label + EXPORT_SUFFIX] = export(store, with_deleted=False)
+        children[store.label] = card = CardDirectory(context, store)
+        children[store.label + EXPORT_SUFFIX] = export(card, with_deleted=False)
         commands[f"format {store.label}"] = store.format
     switch = {f"{on:d}": partial(run, shark.codes.set_enabled, on) for on in (True, False)}
     transfers = Transfers()

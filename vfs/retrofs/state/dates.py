@@ -1,0 +1,161 @@
+"""Dates for saves, which have none of their own: when each was first seen as it is now.
+
+Backups go by these dates, so a file that has changed must always look newer. Where we cannot know
+the date that we gave before, because the record is lost, full or unwritable, we give one that is
+late enough. The cost of that is a needless copy.
+
+The record is `dates/v1.sqlite3` in the state folder. It is used from the event loop: an answer
+takes far less than a thread would, and we never wait for another mount's lock inside SQLite.
+"""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import trio
+
+from retrofs import limits
+from retrofs.state.journal import Journal
+from retrofs_drivers.disk.state import state_folder
+
+if TYPE_CHECKING:
+    from sqlite3 import Connection
+
+TICK = 2_000_000_000  # nanoseconds: the least difference in dates that a backup on FAT can keep
+# An image dated before the PlayStation came out was written by something with no clock.
+_EARLIEST, _LATEST = 786_412_800 * 10**9, 1 << 62
+_LOCK_WAIT = 5.0  # seconds
+_SCHEMA = (
+    # `latest` is the latest date that the file has ever had; `touch` can set `date` back.
+    "CREATE TABLE IF NOT EXISTS dates (card BLOB, name BLOB, digest BLOB, date INTEGER, "
+    "latest INTEGER, UNIQUE (card, name))",
+    # A file that has no row gets no date before the horizon, as we may have forgotten its last.
+    "CREATE TABLE IF NOT EXISTS horizon (date INTEGER)",
+)
+_FIND = "SELECT digest, date, latest FROM dates WHERE card = ? AND name = ?"
+
+_Key = tuple[bytes, bytes]  # the card, and the file in it
+
+
+class Dates:
+    """Dates are in nanoseconds. Several mounts may share the record. A faulty record fails nothing."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._connection: Connection | None = None
+        self._in_memory = False
+
+    async def of(self, card: str, name: str, content: bytes, written: int | None) -> int:
+        """`written` is the date of the card's image, if it has one."""
+        key, digest = _key(card, name), _digest(content)
+
+        def find(db: "Connection") -> int | None:
+            row = db.execute(_FIND, key).fetchone()
+            return int(row[1]) if row and row[0] == digest else None
+
+        def find_or_add(db: "Connection") -> int:
+            if (date := find(db)) is not None:  # another mount was quicker
+                return date
+            now = time.time_ns()
+            date = written if written and _EARLIEST < written < _LATEST else now
+            if not (row := db.execute(_FIND, key).fetchone()):
+                date = max(date, db.execute("SELECT max(date) FROM horizon").fetchone()[0] or 0)
+            elif date < row[2] + TICK:  # the image's date stood still, or it is another card
+                date = max(now, row[2] + TICK)
+            return _record(db, key, digest, date)
+
+        return await self._run(find) or await self._run(find_or_add, writing=True) or 0
+
+    async def set(self, card: str, name: str, content: bytes, date: int) -> None:
+        key, digest = _key(card, name), _digest(content)
+        await self._run(lambda db: _record(db, key, digest, min(date, _LATEST)), writing=True)
+
+    async def move(self, old: str, new: str) -> None:
+        """The card, or folder of cards, has a new path. What was known under that path stays."""
+        statement = (
+            "INSERT OR IGNORE INTO dates SELECT CAST(?2 || substr(card, length(?1) + 1) AS BLOB), "
+            "name, digest, date, latest FROM dates "
+            "WHERE card >= ?1 AND card < CAST(?1 || x'ff' AS BLOB)"
+        )
+        paths = _key(old, "")[0], _key(new, "")[0]
+        await self._run(lambda db: db.execute(statement, paths).rowcount, writing=True)
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+
+    async def _run(
+        self, action: Callable[["Connection"], int | None], *, writing: bool = False
+    ) -> int | None:
+        import sqlite3
+
+        give_up_at = time.monotonic() + _LOCK_WAIT
+        while True:
+            try:
+                db = self._connection = self._connection or _open()
+                with db:
+                    if writing:
+                        db.execute("BEGIN IMMEDIATE")
+                    return action(db)
+            except (sqlite3.Error, OSError) as error:
+                kind = getattr(error, "sqlite_errorcode", 0) & 0xFF
+                if kind == sqlite3.SQLITE_BUSY and time.monotonic() < give_up_at:
+                    await trio.sleep(0.002)
+                    continue
+                self._give_up(
+                    error, damaged=kind in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+                )
+
+    def _give_up(self, error: Exception, *, damaged: bool) -> None:
+        """Go on with a record in memory. A damaged one is started anew by the next mount."""
+        if self._in_memory:
+            raise error
+        self._journal.note("dates", f"saves get today's date, as their record failed: {error}")
+        self.close()
+        self._connection, self._in_memory = _connect(":memory:", forgotten=True), True
+        with suppress(OSError):
+            for path in state_folder("dates").glob("v1.sqlite3*") if damaged else ():
+                path.unlink()
+
+
+def _open() -> "Connection":
+    path = state_folder("dates") / "v1.sqlite3"
+    lost = path.parent.exists() and not (path.exists() and path.stat().st_size)
+    state_folder("dates", create=True)
+    path.touch(0o600)
+    return _connect(str(path), forgotten=lost)
+
+
+def _connect(path: str, *, forgotten: bool) -> "Connection":
+    import sqlite3
+
+    db = sqlite3.connect(path, timeout=0, isolation_level=None)
+    for statement in ("PRAGMA journal_mode = WAL", "PRAGMA synchronous = NORMAL", *_SCHEMA):
+        db.execute(statement)
+    if forgotten:
+        db.execute("INSERT INTO horizon VALUES (?)", [time.time_ns() + TICK])
+    return db
+
+
+def _record(db: "Connection", key: _Key, digest: bytes, date: int) -> int:
+    """A row is replaced rather than updated, so the rows stay in the order of their last change."""
+    row = db.execute(_FIND, key).fetchone()
+    values = (*key, digest, date, max(date, row[2]) if row else date)
+    newest = db.execute("REPLACE INTO dates VALUES (?, ?, ?, ?, ?)", values).lastrowid or 0
+    cut = [newest - limits.DATES]
+    if forgotten := db.execute("SELECT max(latest) FROM dates WHERE rowid <= ?", cut).fetchone()[0]:
+        db.execute("DELETE FROM dates WHERE rowid <= ?", cut)
+        db.execute("INSERT INTO horizon VALUES (?)", [min(forgotten, time.time_ns()) + TICK])
+        db.execute("DELETE FROM horizon WHERE rowid != (SELECT rowid FROM horizon ORDER BY -date)")
+    return date
+
+
+def _key(card: str, name: str) -> _Key:
+    return os.fsencode(f"{card}/"), os.fsencode(name)
+
+
+def _digest(content: bytes) -> bytes:
+    return hashlib.sha256(content).digest()[:16]

@@ -1,5 +1,6 @@
 """Everything that a GameShark offers, in one object."""
 
+from retrofs_drivers.gs32.cardslot import LastListing
 from retrofs_drivers.gs32.codetable import CodeTable
 from retrofs_drivers.gs32.console import Console
 from retrofs_drivers.gs32.link import Latch, Timeouts
@@ -13,4 +14,5 @@ class GameShark(Console):
         super().__init__(port, timeouts, latch)
         self.memory = Memory(self)
         self.codes = CodeTable(self, self.memory)
-        self.cards = {number: ConsoleCard(self, number) for number in (1, 2)}
+        listing = LastListing()
+        self.cards = {number: ConsoleCard(self, number, listing) for number in (1, 2)}

@@ -4,14 +4,12 @@ The link has no checksum here, and nobody has tried a full card, a missing name 
 overwrite with another size. So we check first, read twice, and read back.
 """
 
-import math
 import re
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from retrofs_drivers.errors import BadContent, Corrupt, Missing, NoRoom, RetroError
-from retrofs_drivers.gs32.cardslot import CardSlot
+from retrofs_drivers.gs32.cardslot import CardSlot, LastListing, sizes
 from retrofs_drivers.gs32.console import Console, agreed
 from retrofs_drivers.memcard.layout import BLOCK, SLOTS
 from retrofs_drivers.memcard.save import Entry, Ref, Save, find
@@ -23,44 +21,55 @@ _WRITE_TRIES = 3
 
 
 class ConsoleCard:
-    def __init__(self, console: Console, number: int) -> None:
-        self._console, self._slot = console, CardSlot(console, number)
+    def __init__(self, console: Console, number: int, listing: LastListing) -> None:
+        self._console, self._slot = console, CardSlot(console, number, listing)
         self._seen: list[Entry] = []
         # What was last read or written under each name. Changes never rely on it.
         self.known: dict[bytes, Save] = {}
-        self._listed_at = -math.inf
+        self._bytes_read = 0  # in this burst of activity
 
-    def entries(self, max_age: float = 0) -> list[Entry]:
-        """List the card, unless that was done in the last `max_age` seconds. Raises NoCard."""
-        if time.monotonic() - self._listed_at >= max_age:
-            known = self.known
-            self.forget()
-            before, self._seen = self._seen, self._slot.entries()
+    def entries(self, *, afresh: bool = True) -> list[Entry]:
+        """Without `afresh`, the last listing serves if it is still good. Raises NoCard."""
+        if afresh or not self._slot.is_fresh:
+            known, self.known = self.known, {}
+            # One wrong bit makes any card look empty, so that is never taken on one listing.
+            before, self._seen = self._seen, self._slot.entries(sizes(self._seen) or None)
             self.known = known if self._seen == before else {}
-            self._listed_at = time.monotonic()
         return self._seen
 
     def forget(self) -> None:
-        self.known, self._listed_at = {}, -math.inf
+        self.known, self._bytes_read = {}, 0
+        self._slot.forget()
 
     def read(self, ref: Ref) -> Save:
-        """A save of the card as it was last listed. Raises Missing and Corrupt."""
-        entry = self._reachable(ref)
-        with self._console.reporting(f"reading {quote(ref.name)}", 2 * entry.size):
-            data = agreed(lambda: self._slot.read(self._seen, entry), quote(ref.name))
-        self.known[ref.name] = save = Save(ref.name, data)
-        return save
+        """A save of the card as it was last listed. Raises Missing and Corrupt.
+
+        Only a listing shows that the card stayed in. So that one listing serves for several
+        saves, this reads ahead, but never by more than has been read already.
+        """
+        saves = [self._fetch(ref)]
+        allowance = self._bytes_read
+        for entry in self._seen:
+            unread = entry.name != ref.name and entry.name not in self.known
+            if unread and entry.size <= allowance:
+                with suppress(Corrupt):  # whoever asks for that one will hear of it
+                    saves.append(self._fetch(entry.ref))
+                    allowance -= entry.size
+        self._slot.confirm(self._seen)
+        self.known |= {save.name: save for save in saves}
+        self._bytes_read += sum(len(save.data) for save in saves)
+        return saves[0]
 
     def put(self, saves: Sequence[tuple[Ref, Save]], keep: Keep) -> list[Ref]:
         """Store all of them or none, and tell which saves they replaced. Raises NoRoom."""
-        self.entries()
+        self.entries(afresh=False)
         for ref, save in saves:
             if ref.twin is not None or not save.name:
                 raise BadContent("a GameShark cannot store a nameless save, or two of one name")
         return self._replace({save.name: save for _, save in saves}, keep)
 
     def delete(self, ref: Ref, keep: Keep) -> None:
-        self.entries()
+        self.entries(afresh=False)
         self._reachable(ref)
         self._replace({ref.name: None}, keep)
 
@@ -68,25 +77,34 @@ class ConsoleCard:
         """There is no such command: this writes a copy and deletes the original."""
         if new.twin is not None or not new.name:
             raise BadContent("a GameShark cannot store a nameless save, or two of one name")
-        self.entries()
+        self.entries(afresh=False)
         if ref != new:
-            self._replace({new.name: Save(new.name, self.read(ref).data), ref.name: None}, keep)
+            self._replace({new.name: Save(new.name, self._fetch(ref).data), ref.name: None}, keep)
 
     def format(self, keep: Keep) -> None:
         for entry in self.entries():
-            keep(entry.ref, self.read(entry.ref))
+            keep(entry.ref, self._fetch(entry.ref))
         self.known.clear()
         self._seen = self._slot.format(self._seen)
         if self._seen:
             raise Corrupt("the card still lists saves after formatting")
+
+    def _fetch(self, ref: Ref) -> Save:
+        """Not to be relied on until a listing has followed, as one does before every change."""
+        entry = self._reachable(ref)
+        with self._console.reporting(f"reading {quote(ref.name)}", 2 * entry.size):
+            data = agreed(lambda: self._slot.read(self._seen, entry), quote(ref.name))
+        return Save(ref.name, data)
 
     def _replace(self, wanted: dict[bytes, Save | None], keep: Keep) -> list[Ref]:
         """Bring each name to its save, or to nothing; on failure, try to bring them back."""
         for name in wanted:
             self._refuse_ambiguous(name)
         self._check_room(wanted)
-        old = {name: self.read(Ref(name)) if self._find(name) else None for name in wanted}
+        old = {name: self._fetch(Ref(name)) if self._find(name) else None for name in wanted}
         changes = {name: save for name, save in wanted.items() if save != old[name]}
+        if not changes:
+            self._slot.confirm(self._seen)
         for name in changes:
             if save := old[name]:
                 keep(Ref(name), save)

@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import pytest
 
 from retrofs_drivers.errors import Corrupt, NoCard, NoRoom, Offline
-from retrofs_drivers.gs32.link import Timeouts
+from retrofs_drivers.gs32 import cardslot
+from retrofs_drivers.gs32.link import Command, Timeouts
 from retrofs_drivers.memcard.save import Ref, Save
 from tests.support.cards import data_of
 
@@ -121,3 +124,61 @@ def test_the_simulator_punishes_a_stale_directory(rig):
     assert sim.firmware.cards[0][b"A"] != data_of("A")
     assert "stale" in sim.firmware.abuses[0]
     sim.firmware.abuses.clear()
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(cardslot, "time", clock)
+    return clock
+
+
+def listings(sim):
+    count = sim.firmware.commands.count(Command.LIST_CARD)
+    sim.firmware.commands.clear()
+    return count
+
+
+def test_a_change_costs_one_listing_before_and_one_after(rig, clock):
+    sim, shark = rig()
+    card = shark.cards[1]
+    put(card, b"B", data_of("B"))
+    listings(sim)
+    card.entries()  # as a lookup does
+    put(card, b"A", data_of("A"))
+    assert listings(sim) == 2
+    card.delete(Ref(b"A"), keeping([]))
+    assert listings(sim) == 2
+
+
+def test_reading_every_save_costs_few_listings(rig, clock):
+    sim, shark = rig()
+    sim.firmware.cards[0] |= {b"S%d" % n: data_of("S", seed=n) for n in range(7)}
+    card = shark.cards[1]
+    entries = card.entries()
+    assert listings(sim) == 2  # nothing was expected, so two had to agree
+    saves = [card.known.get(entry.name) or card.read(entry.ref) for entry in entries]
+    assert {save.name: save.data for save in saves} == sim.firmware.cards[0]
+    assert listings(sim) == 3  # after 1, 2 and 4 saves
+
+
+def test_a_pause_or_the_other_slot_calls_for_a_new_listing(rig, clock):
+    sim, shark = rig()
+    shark.cards[1].entries()
+    shark.cards[2].entries()
+    put(shark.cards[1], b"A", data_of("A"))  # the simulator would record a stale directory
+    shark.cards[1].entries()
+    clock.now += 1.1
+    sim.firmware.cards[0] = {b"B": data_of("B", 15)}
+    with pytest.raises(NoRoom):
+        put(shark.cards[1], b"C", data_of("C"))
+
+
+def test_what_is_read_from_an_empty_slot_is_not_handed_over(rig, clock):
+    sim, shark = rig()
+    sim.firmware.cards[0][b"A"] = data_of("A")
+    shark.cards[1].entries()
+    sim.firmware.cards[0] = None
+    with pytest.raises(NoCard):
+        shark.cards[1].read(Ref(b"A"))
+    assert not shark.cards[1].known

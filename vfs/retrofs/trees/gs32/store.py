@@ -10,8 +10,6 @@ from retrofs_drivers.memcard.editor import card_of
 from retrofs_drivers.memcard.image import Image
 from retrofs_drivers.memcard.save import Entry, Ref, Save
 
-_LISTING_AGE = 1.0  # seconds for which a lookup may go by the last listing
-
 
 class ConsoleStore:
     slow = True
@@ -25,11 +23,11 @@ class ConsoleStore:
         return other is self
 
     async def entries(self, *, afresh: bool = False) -> Sequence[Entry]:
-        return await self._run(lambda: self._card.entries(0 if afresh else _LISTING_AGE))
+        return await self._run(lambda: self._card.entries(afresh=afresh))
 
     async def read(self, entry: Entry) -> Save:
         def read() -> Save:
-            self._card.entries(_LISTING_AGE)
+            self._card.entries(afresh=False)
             known = None if entry.damage else self._card.known.get(entry.name)
             return known or self._card.read(entry.ref)
 

@@ -37,10 +37,11 @@ class FakeMemory:
         self.writes.append((address, data))
         self.put(address, len(data), int.from_bytes(data, "little"))
 
-    peek, poke = read, write
-
-    async def is_running(self):
+    async def patch(self, regions, patch):
         await self._answer()
+        if self.running:
+            for address, data in patch(await self.read(regions)):
+                await self.write(address, data)
         return self.running
 
     @asynccontextmanager

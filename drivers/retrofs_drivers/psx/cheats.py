@@ -1,7 +1,7 @@
 """Choosing what to load from a list of codes or a cheat file, and saying what was done."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from retrofs_drivers import interruption
 from retrofs_drivers.errors import BadContent
@@ -25,22 +25,13 @@ from retrofs_drivers.psx.rewriting import (
     without_end_of_gate,
 )
 from retrofs_drivers.psx.skips import Skip, Why, counted, describe, some_of
+from retrofs_drivers.ram.dialect import HOW_TO_PICK, Cheats
 from retrofs_drivers.text import quote
-
-HOW_TO_PICK = "to pick cheats, mount with --cheats FILE and cat cheats/FILE/NAME >> codes"
 
 _WARNINGS = 3  # that are spelled out
 
 
-@dataclass(frozen=True)
-class Cheats:
-    codes: list[Code]  # the whole new list
-    added: int  # how many of them came from the file
-    skipped: list[str]  # sentences on the cheats that were left out
-    notes: list[str]  # sentences on those that were not, which hold once the list is loaded
-
-
-def parse_cheats(data: bytes, onto: Sequence[Code] = (), *, emulated: bool = False) -> Cheats:
+def parse_cheats(data: bytes, onto: Sequence[Code] = (), *, emulated: bool = False) -> Cheats[Code]:
     """The list that results from adding a plain list or a cheat file to the codes `onto`.
 
     It is for the cartridge, or if `emulated` for our interpreter. Raises BadContent for a bad line
@@ -132,7 +123,7 @@ class _Loader:
                     skip = Skip(skip.why, reason)
                 self._skips.append((_label(cheat), skip))
 
-    def result(self) -> Cheats:
+    def result(self) -> Cheats[Code]:
         codes, skipped = self._body + self._unfinished + self._last, describe(self._skips)
         if any(skip.why is Why.CLASH for _, skip in self._skips):
             skipped.append(HOW_TO_PICK)

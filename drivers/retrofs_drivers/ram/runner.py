@@ -4,36 +4,33 @@ Each pass reads the bytes that the codes touch, runs the codes on that copy, and
 bytes that came out different. The game is never paused for this, so a pass is not one moment.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from typing import Protocol
 
 import trio
 
 from retrofs_drivers.errors import RetroError
+from retrofs_drivers.ram.dialect import Program
 from retrofs_drivers.ram.regions import Region
 
 _FRAME = 1 / 60
 _WHILE_PAUSED, _AFTER_FAILURE = 0.1, 1.0  # seconds until the next try
 
 
-class Program(Protocol):
-    """A list of codes, ready to run."""
-
-    @property
-    def regions(self) -> Sequence[Region]:
-        """All that it may read or write, in order and without overlaps."""
-
-    def run(self, ram: bytearray) -> None:
-        """Run every code once on an image of RAM, in which only `regions` are up to date."""
+Patch = Callable[[list[bytes]], Iterable[tuple[int, bytes]]]  # from contents to writes, by address
 
 
 class Emulator(Protocol):
-    """None of these calls may leave the game paused or running if it was not."""
+    async def check_writable(self) -> None:
+        """Raise if codes could not be run now."""
 
-    async def is_running(self) -> bool: ...
-    async def peek(self, regions: Sequence[Region]) -> list[bytes]: ...
-    async def poke(self, address: int, data: bytes) -> None: ...
+    async def patch(self, regions: Sequence[Region], patch: Patch) -> bool:
+        """If the game is running, read the regions, make the writes, and return True.
+
+        This never sets a paused game going.
+        """
 
 
 class Runner:
@@ -72,9 +69,9 @@ class Runner:
                 return 0
             started = trio.current_time()
             try:
-                if running := await self._emulator.is_running():
-                    await self._pass(self._program)
-            except RetroError as error:
+                writes = partial(self._writes, self._program)
+                running = await self._emulator.patch(self._program.regions, writes)
+            except (RetroError, OSError) as error:
                 if not self._failing:
                     self._report(f"the codes have stopped, and will be tried again: {error}")
                 self._failing = True
@@ -86,16 +83,15 @@ class Runner:
             took = trio.current_time() - started
             return max(_FRAME - took, took / 4) if running else _WHILE_PAUSED
 
-    async def _pass(self, program: Program) -> None:
+    def _writes(self, program: Program, contents: list[bytes]) -> Iterator[tuple[int, bytes]]:
         image, base = self._image, self._ram.start
-        before = list(zip(program.regions, await self._emulator.peek(program.regions), strict=True))
+        before = list(zip(program.regions, contents, strict=True))
         for region, old in before:
             image[region.start - base : region.end - base] = old
         program.run(image)
         for region, old in before:
             if (new := bytes(image[region.start - base : region.end - base])) != old:
-                for offset, data in _differences(old, new):
-                    await self._emulator.poke(region.start + offset, data)
+                yield from ((region.start + at, data) for at, data in _differences(old, new))
 
 
 def _differences(old: bytes, new: bytes) -> Iterator[tuple[int, bytes]]:

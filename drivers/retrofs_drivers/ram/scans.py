@@ -50,7 +50,11 @@ class Scan:
 
     def matches(self, limit: int) -> Iterator[tuple[int, int, int | None]]:
         """The first few, each as its address, its value, and its value in the scan before."""
-        for index in np.flatnonzero(self._mask())[:limit].tolist():
+        groups = np.flatnonzero(self.packed_mask != 0)[
+            :limit
+        ]  # of eight values, one matching at least
+        bits = np.flatnonzero(np.unpackbits(self.packed_mask[groups]))[:limit]
+        for index in (groups[bits // 8] * 8 + bits % 8).tolist():
             before = None if self.previous is None else int(self.previous[index])
             yield self.region.start + index * self.type.size, int(self.values[index]), before
 

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING
 import trio
 
 from retrofs_drivers.errors import BadContent
-from retrofs_drivers.ram.filters import NEW_FORM, Change, Compare, New, Undo, parse_commands
+from retrofs_drivers.ram.filters import (
+    NEW_FORM,
+    Change,
+    Command,
+    Compare,
+    New,
+    Undo,
+    parse_commands,
+)
 from retrofs_drivers.ram.machine import Machine, Memory
 
 if TYPE_CHECKING:
@@ -25,11 +33,14 @@ class Search:
         self._scans: deque[Scan] = deque(maxlen=1 + MAX_UNDO)  # the newest last
         self._turn = trio.Lock()
 
+    def check(self, data: bytes) -> list[Command]:
+        """The commands in some lines of text. Raises BadContent."""
+        return parse_commands(data, self._machine, self._scans[-1].type if self._scans else None)
+
     async def run(self, data: bytes) -> None:
         """Run a command for each line. If one of them is not understood, none is run."""
         async with self._turn:
-            searching = self._scans[-1].type if self._scans else None
-            for command in parse_commands(data, self._machine, searching):
+            for command in self.check(data):
                 match command:
                     case New():
                         await self._start(command)

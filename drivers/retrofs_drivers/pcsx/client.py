@@ -7,13 +7,15 @@ import trio
 
 from retrofs_drivers import interruption
 from retrofs_drivers.errors import BadContent, Interrupted, Offline, RetroError, TooLarge
-from retrofs_drivers.pcsx import memory, protocol, registers
+from retrofs_drivers.pcsx import memory, patching, protocol, registers
 from retrofs_drivers.pcsx.breakpoints import Breakpoint, BreakpointTable
 from retrofs_drivers.pcsx.disassembly import disassemble
 from retrofs_drivers.pcsx.execution import Execution, State, most_polls
 from retrofs_drivers.pcsx.protocol import Command, Reply
 from retrofs_drivers.pcsx.session import Session
 from retrofs_drivers.psx.memory import RAM, in_bios, in_ram
+from retrofs_drivers.ram.regions import Region
+from retrofs_drivers.ram.runner import Patch
 from retrofs_drivers.text import printable
 
 MAX_STEPS = 100_000_000
@@ -34,6 +36,7 @@ class Pcsx:
     """
 
     reads_atomically = True
+    request_cost = RAM.size  # only a single dump is one moment, so no gap is worth skipping
 
     def __init__(
         self,
@@ -80,6 +83,27 @@ class Pcsx:
     async def write(self, address: int, data: bytes) -> None:
         async with self._stopping():
             await memory.write(self._session, self._execution, address, data)
+
+    async def check_writable(self) -> None:
+        """Raises Offline, or Unsupported under the recompiler, which misses a change of code."""
+        async with self._turn:
+            await self._execution.state()
+            await self._execution.require_interpreter()
+            await self._execution.release()
+
+    async def patch(self, regions: Sequence[Region], patch: Patch) -> bool:
+        """For cheat codes: read and write a running game without pausing it. False if it is not."""
+        async with self._turn:
+            session, execution = self._session, self._execution
+            breaks = execution.breaks
+            if await execution.state() is not State.RUNNING:
+                return False
+            contents = await patching.read(session, execution, regions)
+            if execution.breaks != breaks:  # the user will want to see what the game did
+                return False
+            for address, data in patch(contents):
+                await patching.write(session, execution, address, data)
+            return True
 
     async def check(self, address: int) -> None:
         await self.state()

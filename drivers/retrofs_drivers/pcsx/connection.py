@@ -28,6 +28,7 @@ class Connection:
         notify: Callable[["Connection", Reply], None],
     ) -> None:
         self.greeted = False
+        self.banner = ""
         self.abandoned = False  # an answer is overdue, so the next one could be mistaken for it
         self.failure: Offline | None = None
         self._stream, self._silence, self._notify = stream, silence, notify
@@ -93,9 +94,10 @@ class Connection:
         self._stream.socket.close()
 
     def _take(self, reply: Reply) -> None:
-        if not self.greeted and reply.code != protocol.BANNER:
-            raise NotPcsx(f"the peer is no PCSX debugger: it said {quote(reply.text)}")
-        self.greeted = True
+        if not self.greeted:
+            if reply.code != protocol.BANNER:
+                raise NotPcsx(f"the peer is no PCSX debugger: it said {quote(reply.text)}")
+            self.greeted, self.banner = True, reply.text
         if reply.code < Command.ECHO:
             self._notify(self, reply)
         elif len(self._answers) < _BACKLOG:

@@ -49,6 +49,11 @@ class Execution:
     def is_known_to_stop(self) -> bool:
         return self._stops_on is not None and self._stops_on is self._session.connection
 
+    @property
+    def breaks(self) -> int:
+        """How many breakpoints have been hit."""
+        return self._breaks
+
     def note_break(self) -> None:
         self._breaks += 1
         self.owes_resume = False

@@ -7,21 +7,21 @@ from retrofs_drivers.pcsx.protocol import LINE, MIN_WRITE, Command, NotPcsx, Rep
 from retrofs_drivers.pcsx.session import Session
 from retrofs_drivers.psx.memory import RAM
 
-_SURE_DUMP = 0x4000  # fits any socket's buffer
+SURE_DUMP = 0x4000  # fits any socket's buffer
 _MAX_WRITE = 0x8000
 
 
 async def read(session: Session, execution: Execution, address: int, size: int) -> bytes:
     """One moment in time, and one round trip unless the link is too slow for that."""
     _check(address, size)
-    if size <= _SURE_DUMP:
+    if size <= SURE_DUMP:
         return _dumped(await session.ask_afresh(Command.READ, span(address, size)), size)
     try:
         return await _dump(session, address, size)
     except Silent:
         pass  # the server sends what fits its socket, and forgets the rest
     async with execution.paused():
-        return await _dump_in_pieces(session, address, size, _SURE_DUMP)
+        return await _dump_in_pieces(session, address, size, SURE_DUMP)
 
 
 async def write(session: Session, execution: Execution, address: int, data: bytes) -> None:
@@ -43,7 +43,7 @@ async def write(session: Session, execution: Execution, address: int, data: byte
             piece = data[at : at + size]
             await session.ask(Command.WRITE, span(address + at, len(piece)), piece)
             done = at + len(piece)
-        step = len(data) if size > _SURE_DUMP else _SURE_DUMP  # big segments mean loopback
+        step = len(data) if size > SURE_DUMP else SURE_DUMP  # big segments mean loopback
         if await _dump_in_pieces(session, address, len(data), step) != data:
             raise Corrupt(f"memory at {address:08X} read back differently after the write")
 

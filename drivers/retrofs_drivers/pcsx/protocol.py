@@ -104,6 +104,12 @@ def request(command: Command, argument: str = "", payload: bytes = b"") -> bytes
     return f"{line}\r\n".encode() + payload
 
 
+def short_write(address: int, data: bytes) -> bytes:
+    """Up to LINE bytes, announced as one more. `patching.py` says why, and for which server."""
+    line = f"{Command.WRITE:03X} {span(address, len(data) + 1)}"
+    return f"{line.ljust(LINE - 2)}\r\n".encode() + data
+
+
 def span(address: int, size: int) -> str:
     return f"{size:08X}@{address:08X}"
 

@@ -9,6 +9,7 @@ import trio
 
 from retrofs_drivers.errors import BadContent, Corrupt, Offline
 from retrofs_drivers.pcsx.client import Pcsx
+from retrofs_drivers.ram.regions import Region
 
 RAM = 0x8000_0000
 ANSWERS = {"103": b"203 0\r\n", "390": b"490 Paused\r\n", "391": b"491 Resumed\r\n"}
@@ -99,3 +100,23 @@ def test_a_peer_that_is_no_pcsx_is_sent_nothing(banner):
     with scripted(lambda *_: b"", banner) as (port, heard):
         assert isinstance(run(port, Pcsx.pause), Offline)
     assert heard == []
+
+
+def patch(pcsx):
+    return pcsx.patch([Region(RAM, 1)], lambda _: [(RAM, b"\0")])
+
+
+def test_an_unknown_server_is_never_sent_a_short_write():
+    """This one waits for every byte that was announced, as the protocol's description says."""
+    with scripted(lambda *_: None) as (port, heard):
+        assert run(port, patch) is True
+    assert heard.index("390") < heard.index("140") < heard.index("391")
+
+
+@pytest.mark.parametrize(
+    "answers", [{"103": b"203 1\r\n"}, {"130": b"030 1@80010000\r\n230 00000001\r\nx"}]
+)
+def test_codes_leave_a_stopped_game_alone(answers):
+    with scripted(lambda code, _: answers.get(code)) as (port, heard):
+        assert run(port, patch) is False
+    assert set(heard) <= {"103", "130"}

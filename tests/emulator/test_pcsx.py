@@ -16,26 +16,11 @@ import trio
 from retrofs.machine.breakpoints import Breakpoints
 from retrofs_drivers.pcsx.client import Pcsx
 from tests.support.docs import run_examples
-from tests.support.emulator import ADDRESS, COUNTER, FAR_COUNTER, LOOP, NoNamespace, emulator
+from tests.support.emulator import ADDRESS, COUNTER, FAR_COUNTER, LOOP
 from tests.support.mounts import PROJECT, fails_with, retrofs, wait_for
 from tests.support.terminal import type_into
 
 RAM = 0x8000_0000
-
-
-@pytest.fixture
-def pcsxr(request, tmp_path):
-    try:
-        with emulator(tmp_path / "home", interpreter=getattr(request, "param", True)) as running:
-            yield running
-            assert running.is_alive, "the emulator was crashed"
-    except NoNamespace as error:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
-
-
-@pytest.fixture
-def m(pcsxr, mount):
-    return mount("--pcsx", ADDRESS[1], "-vv")
 
 
 def peek(m, address, size=4):

@@ -12,7 +12,8 @@ from retrofs_drivers.psx.memory import BIOS, CARTRIDGE, GAME, RAM, SCRATCHPAD
 
 _RANGE = Struct("address" / Int32ub, "size" / Int32ub)
 _END = bytes(_RANGE.sizeof() + 1)  # a range at address 0 ends the list; then comes the sum
-_BLOCK = 1024  # the 20 bytes around a block then cost 2%
+REQUEST_COST = 3 + _RANGE.sizeof() + len(_END)  # the 20 bytes that go with every read
+_BLOCK = 1024  # which then cost 2%
 _WARY_BLOCK, _WARY_FOR = 128, 512
 _TRIES = 10
 _REDIRECTED_TO, _SAMPLE = 0x8000_0400, 32

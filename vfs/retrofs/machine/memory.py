@@ -35,9 +35,10 @@ _REGIONS = {
 
 
 class Memory(Protocol):
-    """What a device must offer to get a `mem/` folder."""
+    """What a device must offer to get `mem/`, `search` and `values/`."""
 
     reads_atomically: bool  # a read of any length is one moment, so a dump is fetched in one go
+    request_cost: int  # a gap of this many bytes is cheaper to read than to skip
     changes: int  # counts what we did to the machine that makes a fetched dump out of date
 
     async def check(self, address: int) -> None:

@@ -1,11 +1,14 @@
-"""`pcsx/`: a running emulator's memory and debugger."""
+"""`pcsx/`: a running emulator's memory, cheat codes and debugger."""
 
 import re
 from functools import partial
 
 from retrofs.context import Context
 from retrofs.machine.breakpoints import Breakpoints
+from retrofs.machine.codes import code_files
 from retrofs.machine.disassembly import Disassembly
+from retrofs.machine.emulated_codes import EmulatedCodes
+from retrofs.machine.finding import search_and_watches
 from retrofs.machine.memory import memory_folder
 from retrofs.machine.registers import Registers
 from retrofs.machine.transfers import Transfers
@@ -18,6 +21,7 @@ from retrofs_drivers.errors import BadContent, Offline
 from retrofs_drivers.pcsx.client import Pcsx, check_steps
 from retrofs_drivers.pcsx.registers import FILES, format_registers
 from retrofs_drivers.psx import memory
+from retrofs_drivers.psx.machine import EMULATED_GAMESHARK, PLAYSTATION
 from retrofs_drivers.text import printable
 
 _REGIONS = dict.fromkeys((memory.RAM, memory.KERNEL, memory.GAME), True)  # all writable
@@ -49,10 +53,14 @@ def tree(context: Context, address: str) -> Directory:
         return format_registers({"pc": await pcsx.pc()})
 
     registers = {name: Registers(pcsx, name) for name in FILES}
+    transfers = Transfers()
+    codes = EmulatedCodes(context, "pcsx", pcsx, PLAYSTATION.ram, EMULATED_GAMESHARK)
     children: dict[str, Node] = {
         "status": LiveText(status),
         "version": LiveText(version),
-        "mem": memory_folder(context.nursery, pcsx, Transfers(), _REGIONS),
+        "mem": memory_folder(context.nursery, pcsx, transfers, _REGIONS),
+        **search_and_watches(context, "pcsx", PLAYSTATION, pcsx, transfers),
+        **code_files(context, "pcsx", codes, EMULATED_GAMESHARK.parse),
         "regs": Folder({"pc": LiveText(pc), **registers}, editable=True),
         "breakpoints": Breakpoints(context, pcsx),
         "disasm": Disassembly(pcsx),

@@ -8,13 +8,15 @@ import trio
 from retrofs.card.directory import CardDirectory
 from retrofs.card.export import EXPORT_SUFFIX, export
 from retrofs.context import Context
+from retrofs.machine.codes import code_files
+from retrofs.machine.finding import search_and_watches
 from retrofs.machine.memory import memory_folder
 from retrofs.machine.transfers import Transfers
 from retrofs.nodes.control import Action, Control, one_of
 from retrofs.nodes.directory import Directory
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.text import LiveText, status_text
-from retrofs.trees.gs32.codes import Codes
+from retrofs.trees.gs32.codes import CartridgeCodes
 from retrofs.trees.gs32.memory import REGIONS, ConsoleMemory
 from retrofs.trees.gs32.queue import ConsoleQueue
 from retrofs.trees.gs32.simulator import simulated
@@ -25,6 +27,7 @@ from retrofs_drivers.gs32.gameshark import GameShark
 from retrofs_drivers.gs32.link import POWER_CYCLE
 from retrofs_drivers.parport import Port
 from retrofs_drivers.psx.codes import format_codes
+from retrofs_drivers.psx.machine import PLAYSTATION, parse_codes
 from retrofs_drivers.text import printable
 
 _USER = "ctl"  # the requester of a pause that was asked for
@@ -46,9 +49,6 @@ def tree(context: Context, device: str) -> Directory:
     async def menu_codes() -> str:
         return format_codes(await run(shark.codes.menu_codes))
 
-    async def codes_enabled() -> str:
-        return f"{await run(shark.codes.is_enabled):d}\n"
-
     async def resync() -> None:
         await run(queue.end_burst)
         await run(shark.resync)
@@ -63,14 +63,13 @@ def tree(context: Context, device: str) -> Directory:
         children[store.label] = card = CardDirectory(context, store)
         children[store.label + EXPORT_SUFFIX] = export(card, with_deleted=False)
         commands[f"format {store.label}"] = store.format
-    switch = {f"{on:d}": partial(run, shark.codes.set_enabled, on) for on in (True, False)}
-    transfers = Transfers()
+    memory, transfers = ConsoleMemory(queue), Transfers()
     children |= {
         "status": LiveText(partial(_status, queue, transfers)),
         "version": LiveText(version),
-        "mem": memory_folder(context.nursery, ConsoleMemory(queue), transfers, REGIONS),
-        "codes": Codes(context, queue),
-        "codes_enabled": Control(one_of(switch), codes_enabled),
+        "mem": memory_folder(context.nursery, memory, transfers, REGIONS),
+        **search_and_watches(context, "gs32", PLAYSTATION, memory, transfers),
+        **code_files(context, "gs32", CartridgeCodes(queue), parse_codes),
         "menu_codes": LiveText(menu_codes),
         "ctl": Control(one_of(commands)),
     }

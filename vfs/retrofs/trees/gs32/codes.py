@@ -1,50 +1,26 @@
-"""`codes`: the list that the cartridge applies at every frame."""
+"""The cartridge's own list of codes, for `codes` and `codes_enabled`."""
 
-import re
+from collections.abc import Callable
 
-from retrofs.context import Context
-from retrofs.nodes.text import SizedText
 from retrofs.trees.gs32.queue import ConsoleQueue
-from retrofs_drivers.errors import BadContent
-from retrofs_drivers.psx.codes import Code, format_codes
+from retrofs_drivers.psx.codes import Code
 
 
-class Codes(SizedText):
-    writable = True
+class CartridgeCodes:
+    def __init__(self, queue: ConsoleQueue) -> None:
+        self._table, self._run = queue.shark.codes, queue.run
 
-    def __init__(self, context: Context, queue: ConsoleQueue) -> None:
-        super().__init__()
-        self._context, self._table, self._run = context, queue.shark.codes, queue.run
-
-    async def text(self) -> str:
-        return format_codes(await self._run(self._table.read))
-
-    async def prepare(self) -> None:
+    async def check(self) -> None:
         await self._run(self._table.count)
 
-    async def store(self, data: bytes) -> None:
-        await self._run(self._load, data, False)
+    async def read(self) -> list[Code]:
+        return await self._run(self._table.read)
 
-    async def append(self, data: bytes) -> None:
-        await self._run(self._load, data, True)
+    async def change(self, edit: Callable[[list[Code]], list[Code]]) -> None:
+        await self._run(self._table.change, edit)
 
-    def is_plain(self, data: bytes) -> bool:
-        return bool(re.fullmatch(rb"([0-9A-F]{8} [0-9A-F]{4}\n)*", data))
+    async def is_enabled(self) -> bool:
+        return await self._run(self._table.is_enabled)
 
-    def _load(self, data: bytes, appending: bool) -> None:
-        from retrofs_drivers.psx.cheats import parse_cheats
-
-        cheats = parse_cheats(data)
-        for sentence in cheats.skipped:
-            self._context.journal.note("gs32/codes", sentence)
-        if cheats.skipped and not cheats.codes:
-            raise BadContent("no cheat in this file can be loaded")
-
-        def edit(old: list[Code]) -> list[Code]:
-            new = old + cheats.codes if appending else cheats.codes
-            if new[: len(old)] != old:
-                text = format_codes(old).encode()
-                self._context.trash.keep("lists", "overwritten", "gs32", "codes.txt", text)
-            return new
-
-        self._table.change(edit)
+    async def set_enabled(self, enabled: bool) -> None:
+        await self._run(self._table.set_enabled, enabled)

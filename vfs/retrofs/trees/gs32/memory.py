@@ -1,8 +1,9 @@
-"""The console's memory, for `mem/`."""
+"""The console's memory, for `mem/`, `search` and `values/`."""
 
 from collections.abc import Hashable
 
 from retrofs.trees.gs32.queue import ConsoleQueue
+from retrofs_drivers.gs32.memory import REQUEST_COST
 from retrofs_drivers.psx import memory
 
 # With whether any of it may be written. A store to the cartridge's flash would erase it.
@@ -12,6 +13,7 @@ REGIONS |= dict.fromkeys((memory.KERNEL, memory.CARTRIDGE, memory.BIOS), False)
 
 class ConsoleMemory:
     reads_atomically = False
+    request_cost = REQUEST_COST
     changes = 0
 
     def __init__(self, queue: ConsoleQueue) -> None:

@@ -1,0 +1,24 @@
+"""The files with which a value is found and watched, on any machine."""
+
+from retrofs.context import Context
+from retrofs.machine.lists import OldLists
+from retrofs.machine.memory import Memory
+from retrofs.machine.ram import LiveRam
+from retrofs.machine.search import SearchFile
+from retrofs.machine.transfers import Transfers
+from retrofs.machine.watches import Values, Watches
+from retrofs.nodes.directory import Node
+from retrofs_drivers.ram.machine import Machine
+from retrofs_drivers.ram.search import Search
+
+
+def search_and_watches(
+    context: Context, folder: str, machine: Machine, memory: Memory, transfers: Transfers
+) -> dict[str, Node]:
+    ram = LiveRam(memory, transfers)
+    watches = Watches(machine, OldLists(context, folder, "watches"))
+    return {
+        "search": SearchFile(Search(machine, ram)),
+        "watches": watches,
+        "values": Values(watches, machine, ram),
+    }

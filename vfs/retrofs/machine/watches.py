@@ -1,0 +1,71 @@
+"""`watches`, which gives names to places in RAM, and `values/`, which has a file for each."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from retrofs.machine.lists import OldLists
+from retrofs.nodes.base import Stat
+from retrofs.nodes.control import Action, Control
+from retrofs.nodes.directory import Directory, Node, no_such
+from retrofs.nodes.document import Document
+from retrofs.nodes.text import SizedText
+from retrofs_drivers import text
+from retrofs_drivers.errors import Forbidden
+from retrofs_drivers.ram.machine import Machine, Memory
+from retrofs_drivers.ram.watches import Watch, parse_watches
+
+
+class Watches(SizedText):
+    """It reads back as it was written, with its comments."""
+
+    writable = True
+
+    def __init__(self, machine: Machine, old_lists: OldLists) -> None:
+        super().__init__()
+        self.by_name: Mapping[str, Watch] = {}
+        self._machine, self._old_lists, self._content = machine, old_lists, ""
+        old_lists.keep_at_unmount(self.text)
+
+    async def text(self) -> str:
+        return self._content
+
+    async def store(self, data: bytes) -> None:
+        watches, content = parse_watches(data, self._machine), text.decode(data)
+        if content and not content.endswith("\n"):
+            content += "\n"
+        await self._old_lists.keep_if_lost(self._content, content)
+        self.by_name, self._content = watches, content
+
+    async def append(self, data: bytes) -> None:
+        await self.store((self._content + text.decode(data)).encode())
+
+
+class Values(Directory):
+    def __init__(self, watches: Watches, machine: Machine, memory: Memory) -> None:
+        self._watches, self._machine, self._memory = watches, machine, memory
+
+    async def entries(self) -> Mapping[str, bool]:
+        return dict.fromkeys(self._watches.by_name, False)
+
+    async def lookup(self, name: str) -> Node:
+        if name not in self._watches.by_name:
+            raise no_such(name)
+        return _Value(self._watches.by_name[name], self._machine, self._memory)
+
+    async def document(self, name: str) -> Document:
+        raise Forbidden("a value is made by a line in watches, such as: health u16 80010004")
+
+
+class _Value(Control):
+    def __init__(self, watch: Watch, machine: Machine, memory: Memory) -> None:
+        def parse(line: str) -> Action:
+            return partial(watch.write, machine, memory, watch.type.parse(line))
+
+        async def number() -> str:
+            return f"{await watch.read(machine, memory)}\n"
+
+        super().__init__(parse, number)
+
+    async def stat(self) -> Stat:
+        """Its length would be out of date by the next read, so it is not worth a request."""
+        return Stat(0, self.date.while_changing(), writable=True)

@@ -1,0 +1,85 @@
+"""`cheats/`: each cheat file as a folder, with a small list of codes for each of its cheats."""
+
+import os
+from collections.abc import Mapping, Sequence
+
+from retrofs import limits
+from retrofs.context import Context
+from retrofs.nodes.base import Stat
+from retrofs.nodes.directory import Directory
+from retrofs.nodes.document import Document
+from retrofs.nodes.folder import Computed
+from retrofs.sources.cache import VersionCache
+from retrofs.sources.mirror import FileKind, Mirror, Source
+from retrofs.sources.removable import insertion
+from retrofs_drivers.disk.files import is_settled, read_whole, version
+from retrofs_drivers.errors import BadContent, NoCard, TooLarge
+from retrofs_drivers.psx.cheatlisting import list_cheats
+
+_CACHED = 16  # files, taken apart
+_EXTENSION = ".cht"
+_SHARED_EXTENSIONS = (".txt", ".db")  # ePSXe's and CWCheat's, which other files have too
+
+
+def tree(context: Context, paths: Sequence[str]) -> Directory:
+    return Mirror.of(_CheatFiles(context), paths, {})
+
+
+class _Cheat(Document):
+    copy_is_writable = True
+
+    def __init__(self, content: bytes, mtime_ns: int) -> None:
+        self._content, self._mtime_ns = content, mtime_ns
+
+    async def load(self) -> bytes:
+        return self._content
+
+    async def stat(self) -> Stat:
+        return Stat(len(self._content), self._mtime_ns, copy_is_writable=True)
+
+
+class _CheatFiles(FileKind):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._cache: VersionCache[Mapping[str, _Cheat]] = VersionCache(_CACHED)
+
+    def belongs(self, source: Source, shown_before: bool) -> bool:
+        """A database has thousands of `.cht` files, so those are read only when they are opened."""
+        if not source.named and not source.name.lower().endswith(_SHARED_EXTENSIONS):
+            return self.might_belong(source)
+        try:
+            self._load(source)
+        except (BadContent, TooLarge) as error:
+            if source.named:
+                self.report(source, str(error))
+            return source.named
+        return True
+
+    def might_belong(self, source: Source) -> bool:
+        return source.name.lower().endswith(_EXTENSION)
+
+    def node(self, source: Source, suffix: str) -> Directory:
+        async def cheats() -> Mapping[str, _Cheat]:
+            cached = source.info and self._cache.get(source.path, _stamp(source, source.info))
+            return cached or await self.disk.run(self._load, source)
+
+        return Computed(cheats)
+
+    def _load(self, source: Source) -> Mapping[str, _Cheat]:
+        """Blocks."""
+        try:
+            info = os.stat(source.path)
+        except FileNotFoundError:
+            raise NoCard(f"the file {source.path} is gone") from None
+        if info.st_size > limits.TEXT_FILE:
+            raise TooLarge(f"a cheat file is {limits.TEXT_FILE} bytes at most")
+        settled = is_settled(info)
+        listed = list_cheats(read_whole(source.path, limits.TEXT_FILE))
+        cheats = {name: _Cheat(content, info.st_mtime_ns) for name, content in listed.items()}
+        if settled:
+            self._cache.put(source.path, _stamp(source, info), cheats)
+        return cheats
+
+
+def _stamp(source: Source, info: os.stat_result) -> object:
+    return version(info), insertion(source.path)

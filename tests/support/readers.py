@@ -8,10 +8,10 @@ import threading
 import time
 
 from retrofs_drivers.memcard.save import Ref, Save
-from retrofs_drivers.reader.card import Keeper, ReaderCard
 from retrofs_drivers.reader.connection import Connection
-from retrofs_drivers.reader.simulator.card import SimulatedCard
+from retrofs_drivers.reader.saves import ReaderCard, SafeCopies
 from retrofs_drivers.reader.simulator.rig import MODELS, Rig
+from retrofs_drivers.reader.simulator.slot import SimulatedCard
 
 READERS = [model for model in MODELS if model != "dexdrive-n64"]
 FAMILIES = ["memcarduino", "ps1cardlink", "dexdrive", "ps3"]
@@ -23,7 +23,7 @@ class Setup:
         self.slot, self.plastic = self.rig.slots[0], SimulatedCard(image)
         self.slot.insert(self.plastic)
         self.records, self.log, self.trash = {}, [], []
-        self.keeper = Keeper(self._keep, self._keep, self.trash.append)
+        self.copies = SafeCopies(self._keep, self._keep, self.trash.append)
         self.connection = Connection(connect or self.rig.connect, lambda: self.rig.now)
         self.remount()
 
@@ -41,13 +41,13 @@ class Setup:
         return self.card.read(Ref(name.encode())).data
 
     def put(self, name, data, twin=None):
-        self.card.put([(Ref(name.encode(), twin), Save(name.encode(), data))], self.keeper)
+        self.card.put([(Ref(name.encode(), twin), Save(name.encode(), data))], self.copies)
 
     def delete(self, name):
-        self.card.delete(Ref(name.encode()), self.keeper)
+        self.card.delete(Ref(name.encode()), self.copies)
 
     def rename(self, name, new):
-        self.card.rename(Ref(name.encode()), Ref(new.encode()), self.keeper)
+        self.card.rename(Ref(name.encode()), Ref(new.encode()), self.copies)
 
     def after_writes(self, count, happen):
         def count_down():

@@ -2,5 +2,5 @@
 
 From the wire upward: a driver moves one frame; `connection` finds the driver again after an
 unplugging; `frames` retries, and knows when the card may have been swapped; `plan` puts writes in
-a safe order; and `card` offers saves.
+a safe order; `changer` carries them out; and `saves` is what callers use.
 """

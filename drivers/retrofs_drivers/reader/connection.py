@@ -40,7 +40,7 @@ class Connection:
         self.progress: Progress | None = None
         self._connect = connect
         self._selected: int | None = None
-        self._failure, self._retry_at = "", -math.inf
+        self._failure, self._retry_at = Offline(), -math.inf
 
     def open(self) -> Driver:
         """Raises Offline.
@@ -52,11 +52,11 @@ class Connection:
             return self.driver
         started = self.clock()
         if started < self._retry_at:
-            raise Offline(self._failure)
+            raise self._failure.with_traceback(None)
         try:
             self.driver = self._connect()
         except Offline as error:
-            self._failure, self._retry_at = str(error), 2 * self.clock() - started
+            self._failure, self._retry_at = error, 2 * self.clock() - started
             raise
         return self.driver
 

@@ -82,7 +82,7 @@ def checked_data(frame: int, data_and_checksum: bytes) -> bytes:
 
 
 def check_status(status: int, frame: int, empty: str) -> None:
-    """Judge the byte with which the card ends a command. `empty` is the sentence for no card."""
+    """Check the byte with which the card ends a command. `empty` is the sentence for no card."""
     if status == FLOATING:
         raise NoCard(empty)
     if status == BAD_CHECKSUM:

@@ -5,6 +5,7 @@ follow at once and both succeed. So a pause or a failure puts the card *in doubt
 nothing is written and no read is handed over until the directory has been compared again.
 """
 
+import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ from retrofs_drivers.reader.connection import Connection, Reconnected
 from retrofs_drivers.reader.driver import FRAMES, Driver, Noise, Swapped
 
 T = TypeVar("T")
+
+log = logging.getLogger(__name__)
 
 DIRECTORY = range(layout.BROKEN_LIST.stop)  # with the header and the broken-sector list
 
@@ -180,6 +183,7 @@ class Frames:
         """A card that is there may miss one command, but not two in a row."""
         failure: Exception | None = None
         for _ in range(_TRIES):
+            log.debug("reader: slot %d, read frame %d", self._slot, number)
             try:
                 return self._attempt(lambda driver: driver.read(number))
             except (Corrupt, NoCard) as error:
@@ -197,6 +201,7 @@ class Frames:
             if self._doubtful:
                 self.confirm()
             self.known.pop(number, None)
+            log.debug("reader: slot %d, write frame %d", self._slot, number)
             try:
                 return self._attempt(lambda driver: driver.write(number, data))
             except Swapped:
@@ -211,14 +216,14 @@ class Frames:
         self._note_time()
         try:
             return self._connection.attempt(self._slot, call)
-        except Noise:
-            self._noisy = True
-            raise
-        except Offline:
-            self.forget()
-            raise
-        except BaseException:
-            self._in_doubt = True
+        except BaseException as error:
+            log.debug("reader: %s", error)
+            if isinstance(error, Offline):
+                self.forget()
+            elif isinstance(error, Noise):  # so the card was there
+                self._noisy = True
+            else:
+                self._in_doubt = True
             raise
         finally:
             self._note_time()

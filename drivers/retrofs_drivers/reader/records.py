@@ -1,18 +1,21 @@
 """Where the records of unfinished changes outlive the process."""
 
+import hashlib
 import os
 from collections.abc import Iterator, MutableMapping
 from contextlib import suppress
-from pathlib import Path
 
 from retrofs_drivers.disk.files import sync_folder, synced_file
+from retrofs_drivers.disk.state import state_folder
 
 
 class RecordFolder(MutableMapping[str, bytes]):
     """A file for each record, which is on the disk, whole, by the time it has been set."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, device: str, slot: int) -> None:
+        key = hashlib.sha256(os.fsencode(device)).hexdigest()[:16]
+        self._below = "unfinished", f"{key}-{slot}"
+        self._folder = state_folder(*self._below)
 
     def __getitem__(self, key: str) -> bytes:
         try:
@@ -22,8 +25,8 @@ class RecordFolder(MutableMapping[str, bytes]):
 
     def __setitem__(self, key: str, record: bytes) -> None:
         if not self._folder.is_dir():
-            self._folder.mkdir(0o700, parents=True, exist_ok=True)
-            sync_folder(str(self._folder.parent))
+            for parent in state_folder(*self._below, create=True).parents[:3]:
+                sync_folder(str(parent))
         pending = self._folder / ".pending"
         pending.unlink(missing_ok=True)
         with synced_file(str(pending), 0o600) as file:

@@ -43,6 +43,16 @@ def drain(line: Line) -> None:
     raise Offline(f"{line.name} keeps sending bytes that nobody asked for")
 
 
+def check_usable(device: str) -> None:
+    """Raise Offline for what plugging a reader in would not mend. This opens nothing."""
+    with suppress(FileNotFoundError):
+        if not stat.S_ISCHR(os.stat(device).st_mode):
+            raise Offline(f"{device} is not a serial port")
+        if not os.access(device, os.R_OK | os.W_OK):
+            error = PermissionError(errno.EACCES, "")
+            raise Offline(_why_closed(device, error)) from error
+
+
 class SerialLine:
     """DTR stays on while the port is open: it powers a DexDrive, and a Leonardo needs it."""
 
@@ -51,8 +61,7 @@ class SerialLine:
 
         self.name = device
         try:
-            if not stat.S_ISCHR(os.stat(device).st_mode):
-                raise Offline(f"{device} is not a serial port")
+            check_usable(device)
             self._port = serial.Serial(device, write_timeout=2, exclusive=True)
         except (OSError, termios.error) as error:
             raise Offline(_why_closed(device, error)) from error

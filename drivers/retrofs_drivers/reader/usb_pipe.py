@@ -21,6 +21,10 @@ class UsbModel:
     bulk_in: int
 
 
+class NeedsUdevRule(Offline):
+    """The device is there, but this user may not open it."""
+
+
 class Pipe(Protocol):
     """`send` and `receive` raise Offline once the device has gone."""
 
@@ -43,6 +47,11 @@ class UsbPipe:
         self._opened = ExitStack()
         try:
             self._claim()
+        except usb1.USBErrorAccess as error:
+            self.close()
+            raise NeedsUdevRule(
+                f"no permission to use the {model.name}: it needs a udev rule"
+            ) from error
         except (usb1.USBError, OSError, Offline) as error:
             self.close()
             raise Offline(self._why_closed(error)) from error
@@ -91,7 +100,6 @@ class UsbPipe:
         sentences = {
             Offline: str(error),
             OSError: "libusb is not installed: sudo apt install libusb-1.0-0",
-            self._usb1.USBErrorAccess: f"no permission to use the {name}; it needs a udev rule",
             self._usb1.USBErrorBusy: f"another program is using the {name}",
         }
         found = (sentence for kind, sentence in sentences.items() if isinstance(error, kind))

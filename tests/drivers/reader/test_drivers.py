@@ -6,9 +6,9 @@ from retrofs_drivers.errors import NoCard, Offline
 from retrofs_drivers.reader import dexdrive, memcarduino, ps1cardlink, ps3
 from retrofs_drivers.reader.driver import Garbled, Noise
 from retrofs_drivers.reader.identify import identify
-from retrofs_drivers.reader.simulator.card import SimulatedCard
 from retrofs_drivers.reader.simulator.firmware import Firmware, resampled
 from retrofs_drivers.reader.simulator.rig import Rig, SimulatedLine
+from retrofs_drivers.reader.simulator.slot import SimulatedCard
 from tests.support.cards import bios, card_with, data_of
 from tests.support.readers import FAMILIES, READERS, Setup
 

@@ -1,4 +1,4 @@
-"""The card is pulled after every frame that is written, and judged by a model of the BIOS."""
+"""The card is pulled after every frame that is written, and checked with a model of the BIOS."""
 
 import random
 from functools import partial
@@ -6,8 +6,9 @@ from functools import partial
 import pytest
 
 from retrofs_drivers.errors import NoCard, NoRoom, Offline
+from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.reader.records import RecordFolder
-from retrofs_drivers.reader.simulator.card import SimulatedCard
+from retrofs_drivers.reader.simulator.slot import SimulatedCard
 from tests.support import bios
 from tests.support.cards import BLOCK, bios_list, blank, card_with, data_of, frame, place
 from tests.support.readers import FAMILIES, Setup
@@ -15,7 +16,7 @@ from tests.support.readers import FAMILIES, Setup
 OLD, NEW, LATER = data_of("X", 2, seed=1), data_of("X", 2, seed=2), data_of("LATER")
 
 
-def lived_in_card(seed, free):
+def lived_in_card(seed, free, downward=False):
     """Saves scattered among deleted ones, a broken sector in each block, and `free` free slots."""
     chance, card = random.Random(seed), blank()
     slots = chance.sample(range(15), 15)
@@ -28,8 +29,8 @@ def lived_in_card(seed, free):
     while len(slots) > free:
         place(card, b"S%d" % len(slots), take(min(chance.randint(1, 3), len(slots) - free)))
     while slots:
-        chain = sorted(take(min(chance.randint(1, 3), len(slots))))
-        place(card, b"D%d" % len(slots), chain, deleted=True)
+        chain = take(min(chance.randint(1, 3), len(slots)))
+        place(card, b"D%d" % len(slots), sorted(chain, reverse=downward), deleted=True)
     for entry in range(15):
         sector = (entry + 1) * 64 + chance.randrange(64)
         card[(16 + entry) * 128 : (17 + entry) * 128] = frame(sector)
@@ -219,14 +220,14 @@ def test_a_read_only_look_finishes_nothing():
     assert (len(setup.log), len(setup.records), len(setup.slot.writes)) == (1, 1, 0)
 
 
-def test_records_outlive_the_process_and_a_damaged_one_is_ignored(tmp_path):
+def test_records_outlive_the_process_and_a_damaged_one_is_ignored():
     setup = Setup("memcarduino", card_with({"X": OLD}))
-    setup.records = RecordFolder(tmp_path / "a/b")
+    setup.records = RecordFolder("/dev/ttyUSB0", 1)
     setup.remount()
     setup.after_writes(2 * 64 + 2, setup.slot.pull)
     with pytest.raises(NoCard):
         setup.put("X", NEW)
-    setup.records = RecordFolder(tmp_path / "a/b")
+    setup.records = RecordFolder("/dev/ttyUSB0", 1)
     setup.records["0.json"] = b'{"format": 1, "before": {"1": "00"}}'
     setup.slot.insert(setup.plastic)
     setup.remount()
@@ -238,7 +239,7 @@ def test_a_pull_during_a_format_leaves_only_whole_saves():
     image = lived_in_card(3, 4)
     setup, moments = Setup("memcarduino", image), []
     setup.slot.after_write = lambda: moments.append(opened(setup.image))
-    setup.card.format(setup.keeper)
+    setup.card.format(setup.copies)
     assert all(moment.items() <= opened(image).items() for moment in moments)
     assert moments[-1] == {}
     assert {image, *opened(image).values()} == set(setup.trash)
@@ -278,3 +279,22 @@ def test_a_long_life_of_pulls_noise_and_games(seed):
         setup.names()
         assert without(opened(setup.image), name) == without(before, name)
     assert pulls > 10
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_deleted_save_leads_into_a_new_one_or_shows_its_data(seed):
+    """Other tools leave deleted saves that start above their other blocks."""
+    image = lived_in_card(seed, 6, downward=True)
+    setup, moments = Setup("memcarduino", image), []
+    setup.slot.after_write = lambda: moments.append(setup.image)
+    setup.put("N", NEW)
+    assert opened(setup.image) == opened(image) | {"N": NEW}
+    for card in map(Card, moments):
+        assert set(map(card.read, card.deleted)) <= set(map(Card(image).read, Card(image).deleted))
+
+
+def test_a_game_can_delete_what_we_stored_and_save_again():
+    setup = Setup()
+    setup.put("N", data_of("N", 3))
+    played = bios.game_saves(bios.game_deletes(setup.image, "N"), "LATER", LATER)
+    assert opened(played) == {"LATER": LATER}

@@ -69,13 +69,13 @@ def test_what_is_no_serial_port_is_left_alone(tmp_path):
 USB_PROGRAM = """
 from functools import partial
 from retrofs_drivers.memcard.save import Ref
-from retrofs_drivers.reader.card import Keeper, ReaderCard
+from retrofs_drivers.reader.saves import SafeCopies, ReaderCard
 from retrofs_drivers.reader.connection import Connection, open_driver
 
 connection = Connection(partial(open_driver, "ps3"))
 connection.open().recover()  # which waits for a transfer that never comes
 card = ReaderCard(connection, 1, {}, print)
-card.rename(Ref(b"A"), Ref(b"B"), Keeper(print, print, print))
+card.rename(Ref(b"A"), Ref(b"B"), SafeCopies(print, print, print))
 print(card.directory().entries[0].name)
 connection.close()
 """

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from retrofs_drivers.reader import memcarduino
-from retrofs_drivers.reader.simulator.card import SimulatedCard, Slot
 from retrofs_drivers.reader.simulator.memcarduino import SimulatedMemCARDuino
+from retrofs_drivers.reader.simulator.slot import SimulatedCard, Slot
 
 CASES = json.loads(Path(__file__).with_name("memcarduino-exchanges.json").read_text())["cases"]
 PATTERN = bytes((7 * f + 3 * i + (f >> 8)) & 255 for f in range(1024) for i in range(128))

@@ -2,8 +2,8 @@
 
 import math
 
-from retrofs_drivers.reader.simulator.card import Slot, parity
 from retrofs_drivers.reader.simulator.firmware import Firmware, Waiting
+from retrofs_drivers.reader.simulator.slot import Slot, parity
 
 _ARGUMENTS = {0x00: 17, 0x01: 0, 0x02: 2, 0x04: 133, 0x27: 0}
 _COMPLETION, _CONFIRMATION = 0.01, 0.1

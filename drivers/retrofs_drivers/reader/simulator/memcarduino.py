@@ -1,7 +1,7 @@
 """MemCARDuino's firmware, from 0.4 to 0.9."""
 
-from retrofs_drivers.reader.simulator.card import Slot
 from retrofs_drivers.reader.simulator.firmware import Firmware, Waiting
+from retrofs_drivers.reader.simulator.slot import Slot
 
 _ADDRESS_WAIT, _DATA_WAIT = 0.005, 0.03
 _BUFFER = 63  # bytes that can wait while the board is busy; any more are lost

@@ -1,7 +1,7 @@
 """PS1CardLink 1.0 and 1.1, running on a console. It never times out."""
 
-from retrofs_drivers.reader.simulator.card import Slot, parity
 from retrofs_drivers.reader.simulator.firmware import Firmware, Waiting
+from retrofs_drivers.reader.simulator.slot import Slot, parity
 
 
 class SimulatedPS1CardLink(Firmware):

@@ -1,6 +1,6 @@
 """The PS3 Memory Card Adaptor, as its two bulk endpoints see it."""
 
-from retrofs_drivers.reader.simulator.card import Slot
+from retrofs_drivers.reader.simulator.slot import Slot
 
 
 class SimulatedPS3Adaptor:

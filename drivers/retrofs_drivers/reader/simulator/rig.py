@@ -8,12 +8,12 @@ from retrofs_drivers.errors import Offline
 from retrofs_drivers.reader.driver import Driver
 from retrofs_drivers.reader.identify import identify
 from retrofs_drivers.reader.ps3 import PS3Adaptor
-from retrofs_drivers.reader.simulator.card import SimulatedCard, Slot
 from retrofs_drivers.reader.simulator.dexdrive import SimulatedDexDrive
 from retrofs_drivers.reader.simulator.firmware import Firmware, resampled
 from retrofs_drivers.reader.simulator.memcarduino import SimulatedMemCARDuino
 from retrofs_drivers.reader.simulator.ps1cardlink import SimulatedPS1CardLink
 from retrofs_drivers.reader.simulator.ps3 import SimulatedPS3Adaptor
+from retrofs_drivers.reader.simulator.slot import SimulatedCard, Slot
 
 Device = Firmware | SimulatedPS3Adaptor
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from retrofs_drivers.errors import Corrupt, Forbidden
+from retrofs_drivers.errors import Corrupt, Forbidden, Missing
 from retrofs_drivers.memcard import layout
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.save import Entry, Ref, Save
@@ -21,12 +21,12 @@ class Unformatted(Corrupt):
 
 
 @dataclass(frozen=True)
-class Keeper:
+class SafeCopies:
     """Gets what a change puts at risk, before anything is written. Raising stops the change."""
 
     removed: Callable[[Ref, Save], None]
     incoming: Callable[[Ref, Save], None]  # where the old version has to go before it is stored
-    whole_card: Callable[[bytes], None]  # where something goes that is not a readable save
+    whole_card: Callable[[bytes], object]  # where something goes that is not a readable save
 
 
 class ReaderCard:
@@ -62,10 +62,12 @@ class ReaderCard:
         entry = existing(card, ref)
         return self._with_data(card, [entry]).read(entry)
 
-    def read_deleted(self) -> Card:
-        """The card with the data of its deleted saves."""
+    def read_deleted(self, entry: Entry) -> Save:
+        """Raises Missing."""
         card = self.directory()
-        return self._with_data(card, card.deleted)
+        if entry not in card.deleted:
+            raise Missing(f"the deleted save {quote(entry.name)} is no longer there")
+        return self._with_data(card, [entry]).read(entry)
 
     def dump(self) -> bytes:
         """All 128 KiB, formatted or not."""
@@ -73,40 +75,41 @@ class ReaderCard:
         self.frames.fetch(range(FRAMES), "reading the card")
         return b"".join(self.frames.known[number] for number in range(FRAMES))
 
-    def put(self, saves: Sequence[tuple[Ref, Save]], keeper: Keeper) -> None:
-        """Raises NoRoom, before anything is written, unless all of them fit."""
+    def put(self, saves: Sequence[tuple[Ref, Save]], copies: SafeCopies) -> list[Ref]:
+        """Tells which saves they replaced. Raises NoRoom, before any write, unless all fit."""
         names = {save.name for _, save in saves}
         card = self._afresh(lambda entry: entry.name in names)
         half_size = self.frames.is_half_size()
         plan = Plan(self.frames.known, half_size=half_size)
         plan.put(saves)
-        self._carry_out(plan, card, keeper)
+        self._carry_out(plan, card, copies)
         if half_size:  # each frame that was written also shows under another number
             self.frames.forget()
+        return [entry.ref for entry in plan.removed]
 
-    def delete(self, ref: Ref, keeper: Keeper) -> None:
+    def delete(self, ref: Ref, copies: SafeCopies) -> None:
         card = self._afresh(lambda entry: entry.name == ref.name)
         plan = Plan(self.frames.known)
         plan.delete(ref)
-        self._carry_out(plan, card, keeper)
+        self._carry_out(plan, card, copies)
 
-    def rename(self, ref: Ref, new: Ref, keeper: Keeper) -> None:
+    def rename(self, ref: Ref, new: Ref, copies: SafeCopies) -> None:
         card = self._afresh(lambda entry: entry.ref == new)
         plan = Plan(self.frames.known)
         plan.rename(ref, new)
-        self._carry_out(plan, card, keeper)
+        self._carry_out(plan, card, copies)
 
-    def format(self, keeper: Keeper) -> None:
+    def format(self, copies: SafeCopies) -> None:
         """As on a console, only the directory is rewritten."""
         self._check_writable()
         self.frames.forget()
         image = self.dump()
-        keeper.whole_card(image)
+        copies.whole_card(image)
         relied_on = list(DIRECTORY)
         if image.startswith(layout.MAGIC):
             card = Card(image)
             for save, ref in card.readable().items():
-                keeper.removed(ref, save)
+                copies.removed(ref, save)
             relied_on += frames_of(card, [n for e in card.entries for n in card.chain(e.slot)])
         if changes := formatting({number: self.frames.known[number] for number in relied_on}):
             self._change(changes)
@@ -133,17 +136,17 @@ class ReaderCard:
             self.frames.known.pop(number, None)
         return self._with_data(card, entries)
 
-    def _carry_out(self, plan: Plan, card: Card, keeper: Keeper) -> None:
+    def _carry_out(self, plan: Plan, card: Card, copies: SafeCopies) -> None:
         if not plan.changes:
             return
         if any(entry.damage for entry in plan.removed):
             self.frames.fetch(range(FRAMES), "reading the card")
-            keeper.whole_card(as_card(self.frames.known).data)
+            copies.whole_card(as_card(self.frames.known).data)
         for entry in plan.removed:
             if not entry.damage:
-                keeper.removed(entry.ref, card.read(entry))
+                copies.removed(entry.ref, card.read(entry))
         for ref, save in plan.unprotected:
-            keeper.incoming(ref, save)
+            copies.incoming(ref, save)
         self._change(plan.changes)
 
     def _change(self, changes: list[Change]) -> None:

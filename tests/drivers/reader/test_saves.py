@@ -5,8 +5,8 @@ import pytest
 from retrofs_drivers import interruption
 from retrofs_drivers.errors import Corrupt, Forbidden, Interrupted, NoCard, NoRoom, Unsupported
 from retrofs_drivers.memcard.save import Ref, Save
-from retrofs_drivers.reader.card import Keeper, Unformatted
-from retrofs_drivers.reader.simulator.card import SimulatedCard
+from retrofs_drivers.reader.saves import SafeCopies, Unformatted
+from retrofs_drivers.reader.simulator.slot import SimulatedCard
 from tests.support.cards import BLOCK, bios, bios_list, blank, card_with, data_of, place, set_frame
 from tests.support.readers import FAMILIES, Setup
 
@@ -214,14 +214,14 @@ def test_a_whole_card_is_checked_for_room_first():
     setup = Setup("dexdrive", CARD)
     saves = [Save(name, data_of("N", 5)) for name in (b"C", b"D", b"E")]
     with pytest.raises(NoRoom, match='"E" needs 5 blocks, and 2 are free'):
-        setup.card.put([(Ref(save.name), save) for save in saves], setup.keeper)
+        setup.card.put([(Ref(save.name), save) for save in saves], setup.copies)
     assert not setup.slot.writes
 
 
 def test_what_shrinks_makes_room_for_what_grows():
     setup = Setup("memcarduino", FULL)
     saves = [Save(b"A", B), Save(b"REST", A)]
-    setup.card.put([(Ref(save.name), save) for save in saves], setup.keeper)
+    setup.card.put([(Ref(save.name), save) for save in saves], setup.copies)
     assert bios(setup.image) == {"A": B, "REST": A}
 
 
@@ -230,8 +230,8 @@ def test_nothing_is_written_if_the_trash_fails():
         raise OSError(28, "full")
 
     setup = Setup("dexdrive", CARD)
-    setup.keeper = Keeper(fail, fail, fail)
-    for change in (lambda: setup.put("A", NEW), lambda: setup.card.format(setup.keeper)):
+    setup.copies = SafeCopies(fail, fail, fail)
+    for change in (lambda: setup.put("A", NEW), lambda: setup.card.format(setup.copies)):
         with pytest.raises(OSError, match="full"):
             change()
     assert not setup.slot.writes
@@ -242,8 +242,7 @@ def test_deleted_saves_are_the_last_to_be_written_over():
     setup.delete("A")
     setup.put("C", NEW)
     setup.remount()
-    card = setup.card.read_deleted()
-    assert [card.read(entry) for entry in card.deleted] == [Save(b"A", A)]
+    assert list(map(setup.card.read_deleted, setup.card.directory().deleted)) == [Save(b"A", A)]
 
 
 def test_twins_keep_their_order():
@@ -276,7 +275,7 @@ def test_an_unformatted_card_is_formatted_only_when_asked():
     with pytest.raises(Unformatted):
         setup.put("A", A)
     assert (setup.card.dump(), list(setup.slot.writes)) == (image, [])
-    setup.card.format(setup.keeper)
+    setup.card.format(setup.copies)
     assert (setup.trash, setup.image[: 36 * 128]) == ([image], blank()[: 36 * 128])
 
 

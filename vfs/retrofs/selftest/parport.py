@@ -1,12 +1,11 @@
 """What is wrong with a parallel port. `root` is where /dev and /sys are looked for."""
 
 import errno
-import getpass
-import grp
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from retrofs.selftest.findings import FAIL, NOTE, OK, Finding
+from retrofs.selftest.permissions import no_permission
 from retrofs_drivers.errors import Offline
 from retrofs_drivers.parport import Pins, Port
 
@@ -54,8 +53,12 @@ def _why_no_port(root: Path) -> Finding:
 
 
 def _usb_adapter(device: Path) -> Finding:
-    sentence = f"{device} is a USB printer adapter, which has no pins to drive and cannot work"
-    return Finding(NOTE, sentence, "use an on-board or PCIe parallel port")
+    sentence = f"{device} is a USB printer adapter, which gives no access to its pins"
+    remedy = (
+        "use an on-board or PCIe parallel port; a USB adapter with a USS720 or MCS7715 chip "
+        "can be a /dev/parport, but is untried and should be very slow"
+    )
+    return Finding(NOTE, sentence, remedy)
 
 
 def _claim(device: Path, root: Path) -> Port | Finding:
@@ -69,21 +72,10 @@ def _claim(device: Path, root: Path) -> Port | Finding:
             reason = _why_no_port(root)
             return Finding(FAIL, f"there is no {device}; {reason.sentence}", reason.remedy)
         if number == errno.EACCES:
-            return _no_permission(device)
+            return no_permission(device, "lp")
         if number in (errno.ENXIO, errno.EBUSY) and (root / "sys/module/lp").exists():
             return Finding(FAIL, f"the printer driver lp holds {device}", "sudo rmmod lp")
         if number in (errno.ENXIO, errno.EBUSY):
             sentence = f"another program holds {device}, or no port is behind it"
             return Finding(FAIL, sentence, f"sudo fuser -v {device}")
         return Finding(FAIL, str(error))
-
-
-def _no_permission(device: Path) -> Finding:
-    try:
-        group = grp.getgrgid(device.stat().st_gid).gr_name
-    except (KeyError, OSError):
-        group = "root"
-    remedy = f"sudo usermod -aG {'lp' if group == 'root' else group} {getpass.getuser()}"
-    if group == "root":  # the stock udev rule is missing too
-        remedy = f"sudo chgrp lp {device} && sudo chmod g+rw {device} && {remedy}"
-    return Finding(FAIL, f"no permission to use {device}", f"{remedy}, then log in again")

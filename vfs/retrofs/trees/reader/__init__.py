@@ -1,0 +1,78 @@
+"""`reader/`: a real memory card in a serial or USB reader."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+
+import trio
+
+from retrofs.card.directory import CardDirectory
+from retrofs.card.export import EXPORT_SUFFIX
+from retrofs.context import Context
+from retrofs.nodes.control import Action, Control, one_of
+from retrofs.nodes.directory import Directory, Node, no_such
+from retrofs.nodes.folder import Folder
+from retrofs.nodes.text import LiveText, status_text
+from retrofs.trees.reader.export import ReaderExport
+from retrofs.trees.reader.queue import ReaderQueue
+from retrofs.trees.reader.simulator import simulated
+from retrofs.trees.reader.store import ReaderStore
+from retrofs_drivers.errors import Offline
+from retrofs_drivers.reader.connection import PS3, Connection, open_driver
+from retrofs_drivers.reader.records import RecordFolder
+from retrofs_drivers.reader.serial_line import check_usable
+
+
+def tree(context: Context, device: str) -> Directory:
+    if device == "sim":
+        queue, children = simulated(context)
+    else:
+        if device != PS3:
+            device = os.path.abspath(device)  # but a link stays one: it follows a replugged reader
+            check_usable(device)
+        connection = Connection(partial(open_driver, device))
+        queue, children = ReaderQueue(context, connection, partial(RecordFolder, device)), {}
+    context.cleanup.push_async_callback(queue.run, queue.connection.close)
+    commands: dict[str, Action] = {}
+    for slot in queue.cards:
+        store = ReaderStore(queue, slot, context.trash)
+        children[store.label] = CardDirectory(context, store)
+        children[store.label + EXPORT_SUFFIX] = ReaderExport(store)
+        commands[f"format {store.label}"] = store.format
+    children |= {"status": LiveText(partial(_status, queue)), "ctl": Control(one_of(commands))}
+    return _ReaderFolder(queue, children)
+
+
+class _ReaderFolder(Folder):
+    """It has `card2` only if the reader has a second slot."""
+
+    def __init__(self, queue: ReaderQueue, children: Mapping[str, Node]) -> None:
+        super().__init__(children)
+        self._queue = queue
+
+    async def entries(self) -> Mapping[str, bool]:
+        with suppress(Offline):
+            await self._queue.count_slots()
+        return {name: kind for name, kind in (await super().entries()).items() if self._has(name)}
+
+    async def lookup(self, name: str) -> Node:
+        if not self._has(name):
+            await self._queue.count_slots()
+        if not self._has(name):
+            raise no_such(name)
+        return await super().lookup(name)
+
+    def _has(self, name: str) -> bool:
+        return self._queue.slots > 1 or name.removesuffix(EXPORT_SUFFIX) != "card2"
+
+
+async def _status(queue: ReaderQueue) -> str:
+    """A reader that is moving frames is not asked, so that this answers at once."""
+    connection = queue.connection
+    while queue.busy:
+        progress, driver = connection.progress, connection.driver
+        if progress and driver:
+            return status_text("ready", {"reader": driver.name} | progress.describe())
+        await trio.sleep(0.01)
+    return status_text(*await queue.run(queue.examine))

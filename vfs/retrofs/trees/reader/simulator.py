@@ -32,7 +32,7 @@ class _Switches:
             "swap": self._swap,
             **{
                 f"insert {kind}": partial(self._new, kind)
-                for kind in ("fake", "ps2", "unformatted")
+                for kind in ("blank", "fake", "ps2", "unformatted")
             },
             "unplug": rig.unplug,
             **{f"plug {model}": partial(rig.plug, model) for model in MODELS},

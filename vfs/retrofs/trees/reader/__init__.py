@@ -37,8 +37,8 @@ def tree(context: Context, device: str) -> Directory:
     commands: dict[str, Action] = {}
     for slot in queue.cards:
         store = ReaderStore(queue, slot, context.trash)
-        children[store.label] = CardDirectory(context, store)
-        children[store.label + EXPORT_SUFFIX] = ReaderExport(store)
+        children[store.label] = card = CardDirectory(context, store)
+        children[store.label + EXPORT_SUFFIX] = ReaderExport(card, store)
         commands[f"format {store.label}"] = store.format
     children |= {"status": LiveText(partial(_status, queue)), "ctl": Control(one_of(commands))}
     return _ReaderFolder(queue, children)

@@ -4,12 +4,14 @@
 with no header still has `card.mcr`, so that it can be backed up and repaired.
 """
 
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 
+from retrofs.card.directory import CardDirectory
 from retrofs.card.export import export
 from retrofs.card.incoming import note_read
 from retrofs.card.names import host_name
+from retrofs.nodes.base import Stat
 from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Computed, Folder
@@ -18,11 +20,23 @@ from retrofs_drivers.memcard.save import Entry
 from retrofs_drivers.reader.saves import Unformatted
 
 
+class _Dated(Generated):
+    def __init__(
+        self, card: CardDirectory, path: str, content: Callable[[], Awaitable[bytes]]
+    ) -> None:
+        super().__init__(content, copy_is_writable=True)
+        self._date_of = partial(card.date_of, path)
+
+    async def stat(self) -> Stat:
+        content = await self.load()
+        return Stat(len(content), await self._date_of(content), copy_is_writable=True)
+
+
 class ReaderExport(Directory):
-    def __init__(self, store: ReaderStore) -> None:
-        self._store = store
-        self._usual = export(store, with_deleted=False)
-        self._raw = Folder({"card.mcr": Generated(store.dump, copy_is_writable=True)})
+    def __init__(self, card: CardDirectory, store: ReaderStore) -> None:
+        self._card, self._store = card, store
+        self._usual = export(card, with_deleted=False)
+        self._raw = Folder({"card.mcr": _Dated(card, "/card.mcr", store.dump)})
 
     async def entries(self) -> Mapping[str, bool]:
         try:
@@ -37,11 +51,10 @@ class ReaderExport(Directory):
             return await self._raw.lookup(name)
 
     async def _deleted(self) -> Mapping[str, Node]:
+        entries = {host_name(entry.ref, entry.slot): entry for entry in await self._store.deleted()}
         return {
-            host_name(entry.ref, entry.slot): Generated(
-                partial(self._content, entry), copy_is_writable=True
-            )
-            for entry in await self._store.deleted()
+            name: _Dated(self._card, f"/deleted/{name}", partial(self._content, entry))
+            for name, entry in entries.items()
         }
 
     async def _content(self, entry: Entry) -> bytes:

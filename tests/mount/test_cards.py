@@ -91,7 +91,8 @@ def test_as_file_managers_copy(m):
     for _ in range(2):
         shutil.copyfile(m.host / "x.mcs", m.one / "x.mcs")
         os.chmod(m.one / "x.mcs", 0o600)
-    assert not (m.one / "x.mcs").exists()
+    assert ((m.one / "x.mcs").stat().st_size, m.ls(m.one)) == (128 + len(B), ["INNER"])
+    m.sh("rm $ONE/INNER; cp -n $HOST/x.mcs $ONE/")
     with (m.one / ".goutputstream-AB12").open("wb", buffering=0) as file:
         file.write(A)
         os.fsync(file.fileno())

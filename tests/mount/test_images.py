@@ -53,7 +53,7 @@ def test_folders_are_mirrored_as_they_now_are(mount, source, tmp_path):
     (source / "sub/deep.mcd").write_bytes(card_with({"NEW": B}))
     assert not (m / "cards/sub/deep.mcd/sub").exists()
     assert (m / "cards/sub/deep.mcd/NEW").read_bytes() == B
-    m.refuses("mv cards/sub/deep.mcd cards/", "EACCES")
+    m.refuses("mv cards/x cards/sub/", "EACCES")  # it was named on the command line
     opened = os.scandir(m / "cards/sub/deep.mcd")
     (source / "sub/deep.mcd").unlink()
     (tmp_path / "x").unlink()
@@ -74,7 +74,6 @@ def test_mkdir(mount, source):
     assert (source / "sub").is_dir()
     (source / "taken.mcr.bak").write_text("no card")
     m.refuses("mkdir cards/taken.mcr.bak", "EEXIST")
-    m.refuses("rmdir cards/new.mcr", "EACCES")
     m.refuses("echo format ../source/new.mcr > cards/ctl", "EINVAL")
 
 
@@ -83,8 +82,8 @@ def test_moving_a_folder_of_images_in_merges_nothing(mount, source, tmp_path):
     (tmp_path / "saves v1.1").mkdir()
     for name, image in images.items():
         (tmp_path / "saves v1.1" / name).write_bytes(image)
-    mount("--cards", source).run(f"mv '{tmp_path}/saves v1.1' cards/")
-    assert {path.name: path.read_bytes() for path in tmp_path.glob("**/saves v1.1/*")} == images
+    mount("--cards", source).sh(f"mv '{tmp_path}/saves v1.1' cards/")
+    assert {path.name: path.read_bytes() for path in source.glob("saves v1.1/*")} == images
 
 
 @pytest.mark.parametrize("restore", ["rsync -a {}/ cards/", "cp -r {}/* cards/"])

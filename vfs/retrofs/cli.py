@@ -61,6 +61,9 @@ def retrofs(
 @_with_options_for(TREES)
 def mount(
     mountpoint: MountPoint,
+    plain: Annotated[
+        bool, Option("--plain", help="List no .export folders and no cards/ctl, for backups.")
+    ] = False,
     read_only: Annotated[bool, Option("--read-only", help="Refuse every change.")] = False,
     foreground: Annotated[bool, Option("--foreground", help="Stay until unmounted.")] = False,
     verbose: Annotated[
@@ -72,7 +75,8 @@ def mount(
     from retrofs.commands.mount import mount
     from retrofs.commands.options import Options
 
-    mount(mountpoint, Options(_chosen(values), read_only), foreground=foreground, verbosity=verbose)
+    options = Options(_chosen(values), plain, read_only)
+    mount(mountpoint, options, foreground=foreground, verbosity=verbose)
 
 
 @app.command()

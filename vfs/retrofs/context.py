@@ -18,4 +18,5 @@ class Context:
     dates: Dates
     nursery: trio.Nursery  # for background tasks, which must not raise
     cleanup: AsyncExitStack  # unwound after the last request, before the mount disappears
+    plain: bool  # listings leave out what is not on the disk, so that a backup restores
     read_only: bool = False  # for a tree that would otherwise write of its own accord

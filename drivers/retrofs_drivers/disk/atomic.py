@@ -20,6 +20,7 @@ from retrofs_drivers.errors import Busy, Forbidden, TooLarge
 
 PENDING = ".retrofs-pending"  # how the name of a version starts until it is complete
 _ATTEMPTS = 50
+_LARGEST_KEPT = 32 << 20
 _LEFT_OVER_AFTER = 3600  # seconds
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
@@ -43,6 +44,24 @@ def replace_empty_folder(path: str, data: bytes) -> None:
             file.write(data)
         os.rmdir(path)
         os.rename(pending, path)
+
+
+def move_file(old: str, new: str, keep: Callable[[bytes], None] | None) -> None:
+    """Rename a file or folder. Only with `keep`, which gets the content, is a file replaced."""
+    with _changing(os.path.dirname(new)):
+        if os.path.lexists(new) and not keep:
+            raise FileExistsError(errno.EEXIST, "a file of that name is already there", new)
+        if keep and os.path.isfile(new):
+            keep(_read_idle(new, _LARGEST_KEPT))
+        os.rename(old, new)
+    sync_folder(os.path.dirname(old))
+
+
+def remove_file(path: str, keep: Callable[[bytes], None]) -> None:
+    """`keep` gets the content first, and stops the removal if it raises."""
+    with _changing(os.path.dirname(path)):
+        keep(_read_idle(path, _LARGEST_KEPT))
+        os.unlink(path)
 
 
 def update_file(

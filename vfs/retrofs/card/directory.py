@@ -51,6 +51,9 @@ class CardDirectory(Directory):
         await self.store.delete(ref_of(name), "deleted")
         self._twins.note_removal(ref_of(name))
 
+    async def remove_directory(self, name: str) -> None:
+        raise no_such(name)
+
     async def move(self, name: str, target: Directory, new_name: str) -> None:
         if not isinstance(target, CardDirectory):
             return await super().move(name, target, new_name)
@@ -125,9 +128,12 @@ class _SaveFile(Document):
     def pool_for_original(self, data: bytes) -> Pool | None:
         return None if [save.data for _, save in self._stored] == [data] else "originals"
 
+    def has_landed_elsewhere(self) -> bool:
+        return all(ref != ref_of(self._name) for ref, _ in self._stored)
+
     async def set_date(self, mtime_ns: int) -> None:
         """Not for a save that landed under another name: the date was meant for its file."""
-        if len(self._stored) == 1 and self._stored[0][0] == ref_of(self._name):
+        if len(self._stored) == 1 and not self.has_landed_elsewhere():
             [(ref, save)] = self._stored
             name, content = host_name(ref), save.data
         elif self._entry and not self._stored and not self._entry.damage:

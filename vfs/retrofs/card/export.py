@@ -95,7 +95,9 @@ def export(card: CardDirectory, *, with_deleted: bool) -> Directory:
         found |= of_saves("psv", _psv_name, psv.pack)
         return found | ({"deleted": Computed(deleted)} if with_deleted else {})
 
-    return Computed(children)
+    folder = Computed(children)
+    folder.is_listed = not card.context.plain
+    return folder
 
 
 def _files(

@@ -7,4 +7,5 @@ from retrofs.trees import Chosen
 
 class Options(NamedTuple):
     trees: Chosen
+    plain: bool = False
     read_only: bool = False

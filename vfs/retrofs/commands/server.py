@@ -42,7 +42,14 @@ async def _main(mountpoint: str, options: Options, ready: Callable[[], None]) ->
         async with AsyncExitStack() as cleanup:
             dates = cleanup.enter_context(closing(Dates(journal)))
             context = Context(
-                mountpoint, journal, trash, dates, nursery, cleanup, options.read_only
+                mountpoint,
+                journal,
+                trash,
+                dates,
+                nursery,
+                cleanup,
+                options.plain,
+                options.read_only,
             )
             root = _root(context, options)
             drafts = Drafts(SafetyCopies(trash, journal))

@@ -12,6 +12,7 @@ class Inode:
     number: int
     path: TreePath
     is_directory: bool
+    is_new: bool = False  # it began as a draft, so once stored it may be gone, or a folder
     size: int = 0  # as the kernel has it
     lookups: int = 0
     opens: int = 0
@@ -47,6 +48,9 @@ class Inodes:
         self._by_path.pop(path, None)
 
     def rename(self, old: TreePath, new: TreePath) -> None:
-        """Only files are ever renamed."""
-        if inode := self._by_path.pop(old, None):
-            inode.path, self._by_path[new] = new, inode
+        inode = self._by_path.get(old)
+        below = self._by_path if inode and inode.is_directory else [old] * bool(inode)
+        for path in [path for path in below if path[: len(old)] == old]:
+            moved = self._by_path.pop(path)
+            moved.path = new + path[len(old) :]
+            self._by_path[moved.path] = moved

@@ -26,7 +26,7 @@ from retrofs.nodes.base import Access, Handle, Stat, TreePath
 from retrofs.nodes.filesystem import Filesystem
 from retrofs.state.journal import Journal
 from retrofs_drivers import interruption
-from retrofs_drivers.errors import BadContent, Forbidden, Missing
+from retrofs_drivers.errors import BadContent, Missing
 
 Request = TypeVar("Request", bound=Callable[..., Awaitable[Any]])
 
@@ -154,7 +154,7 @@ class Operations(pyfuse3.Operations):
                 entries[:] = await self._fs.entries(path)
         for index in range(start_id, len(entries)):
             name, is_directory = entries[index]
-            inode = self.inodes.at((*path, name), is_directory)
+            inode = self._inode((*path, name), is_directory)
             attributes = _attributes(inode, Stat(inode.size, is_directory=is_directory))
             if not pyfuse3.readdir_reply(token, os.fsencode(name), attributes, index + 1):
                 self.inodes.forget(inode.number, 0)
@@ -250,8 +250,9 @@ class Operations(pyfuse3.Operations):
 
     @_on_name
     async def rmdir(self, parent_inode: int, name: bytes, ctx: RequestContext) -> None:
-        self._fs.check_writable()
-        raise Forbidden("cards and folders are not removed through the mount")
+        path = self.child(parent_inode, name)
+        await self._fs.remove_directory(path)
+        self.inodes.unlink(path)
 
     async def _refuse_special(self, *_: object) -> EntryAttributes:
         raise FUSEError(errno.EROFS if self._fs.read_only else errno.EPERM)
@@ -260,9 +261,14 @@ class Operations(pyfuse3.Operations):
 
     async def _entry(self, path: TreePath) -> EntryAttributes:
         info = await (await self._fs.find(path)).stat()
-        inode = self.inodes.at(path, info.is_directory)
+        inode = self._inode(path, info.is_directory)
         inode.lookups += 1
         return _attributes(inode, info)
+
+    def _inode(self, path: TreePath, is_directory: bool) -> Inode:
+        inode = self.inodes.at(path, is_directory)
+        inode.is_new |= self._fs.is_draft(path)
+        return inode
 
     async def _current(self, inode: Inode, *, even_if_gone: bool) -> EntryAttributes:
         try:
@@ -272,7 +278,9 @@ class Operations(pyfuse3.Operations):
                 raise
             info = Stat(inode.size, writable=True, is_directory=inode.is_directory)
         if info.is_directory != inode.is_directory:
-            raise FUSEError(errno.ESTALE)
+            if not (inode.is_new and even_if_gone):
+                raise FUSEError(errno.ESTALE)
+            info = Stat(inode.size, writable=True)  # an image, whose writer is not done with it
         return _attributes(inode, info)
 
     def _opened(self, inode: Inode, handle: Handle, flags: int, ctx: RequestContext) -> FileInfo:
@@ -331,7 +339,7 @@ def _access(flags: int) -> Access:
 def _attributes(inode: Inode, info: Stat) -> EntryAttributes:
     attributes = EntryAttributes()
     attributes.st_ino = inode.number
-    attributes.entry_timeout, attributes.attr_timeout = _NAME_TIMEOUT, 0
+    attributes.entry_timeout, attributes.attr_timeout = 0 if inode.is_new else _NAME_TIMEOUT, 0
     if info.is_directory:
         attributes.st_mode = stat.S_IFDIR | 0o755
     else:

@@ -12,6 +12,8 @@ from retrofs_drivers.errors import Forbidden, Missing
 
 class Directory(ABC):
     scratch_limit = limits.TEXT_FILE
+    companion = ""  # the suffix of a second folder that comes and goes with a sub-folder
+    is_listed = True  # otherwise it only answers by name
     slow = False  # storing a file here takes seconds, because it goes down a cable
 
     async def stat(self) -> Stat:
@@ -43,10 +45,15 @@ class Directory(ABC):
 
     async def move(self, name: str, target: "Directory", new_name: str) -> None:
         """On EXDEV `mv` copies instead, and is refused if that cannot be either."""
+        if isinstance(await self.lookup(name), Directory):
+            raise Forbidden("this folder cannot be moved")
         raise OSError(errno.EXDEV, "this can be copied but not moved")
 
     async def make_directory(self, name: str) -> None:
         raise Forbidden("folders cannot be made here")
+
+    async def remove_directory(self, name: str) -> None:
+        await self.remove(name)
 
 
 Node = File | Directory

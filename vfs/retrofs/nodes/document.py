@@ -66,6 +66,10 @@ class Document(File):
         """
         return None
 
+    def has_landed_elsewhere(self) -> bool:
+        """Whether the file that was just stored is to be found only under other names."""
+        return False
+
     def salvage(self, data: bytes) -> list[tuple[str, bytes]]:
         """What is worth more than junk in content that was not stored, as named files."""
         return []

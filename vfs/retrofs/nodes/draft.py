@@ -10,6 +10,7 @@ import trio
 
 from retrofs.nodes.base import Access, File, Handle, Stat, TreePath, shown
 from retrofs.nodes.document import Document
+from retrofs.nodes.lingering import Lingering
 from retrofs.nodes.safety_copies import SafetyCopies
 from retrofs_drivers.errors import RetroError, TooLarge
 
@@ -38,6 +39,7 @@ class Owner(Protocol):
     """What a draft needs from `Drafts`."""
 
     copies: SafetyCopies
+    lingering: Lingering
 
     def make_room(self, size: int) -> None: ...
     def lock(self, path: TreePath) -> trio.Lock: ...
@@ -159,6 +161,8 @@ class Draft(File, Handle):
             else:
                 await document.store(data)
                 await self._owner.copies.keep_original(path, document, data)
+                if document.has_landed_elsewhere():
+                    self._owner.lingering.add(path, data)
             if self._given_date is not None:
                 await document.set_date(self._given_date)
         except Exception as error:

@@ -10,6 +10,7 @@ from retrofs import limits
 from retrofs.nodes.base import TreePath
 from retrofs.nodes.document import Document
 from retrofs.nodes.draft import Draft, Holds
+from retrofs.nodes.lingering import Lingering
 from retrofs.nodes.safety_copies import SafetyCopies
 from retrofs_drivers.errors import NoRoom, TooLarge
 
@@ -20,7 +21,7 @@ class Drafts:
         self._all: set[Draft] = set()
         self._locks: WeakValueDictionary[TreePath, trio.Lock] = WeakValueDictionary()
         self._unawaited: dict[trio.Event, str] = {}  # stores under way, and the tree of each
-        self.copies = copies
+        self.copies, self.lingering = copies, Lingering()
 
     def start(
         self, path: TreePath, limit: int, document: Document | None, holds: Holds = Holds.WHOLE
@@ -37,6 +38,12 @@ class Drafts:
         self.visible[path], draft.path = draft, path
         if displaced:
             self.discard_if_done(displaced)
+
+    def note_move(self, old: TreePath, new: TreePath) -> None:
+        """Of a folder, which takes its scratch files along."""
+        for path, draft in list(self.visible.items()):
+            if path[: len(old)] == old:
+                self.show(draft, new + path[len(old) :])
 
     def hide(self, draft: Draft) -> None:
         """From now on its path shows what is really stored there."""

@@ -5,37 +5,63 @@ import logging
 from collections.abc import Iterable
 from contextlib import suppress
 
+from retrofs import limits
 from retrofs.nodes.base import Access, File, Handle, TreePath, shown
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
 from retrofs.nodes.draft import Draft, Holds
 from retrofs.nodes.drafts import Drafts
-from retrofs_drivers.errors import Forbidden, Missing, RetroError
+from retrofs.nodes.folder import Folder
+from retrofs.nodes.lingering import GoneFile, GoneFolder
+from retrofs_drivers.errors import Forbidden, Missing, NoRoom, RetroError
 
 log = logging.getLogger(__name__)
+
+_RSYNC_FOLDER = ".~tmp~"
 
 
 class ReadOnly(RetroError):
     """The mount was made with --read-only."""
 
 
+class _ScratchFolder(Folder):
+    """Where `rsync --delay-updates` gathers its files, before it renames them into place."""
+
+    def __init__(self, parent: Directory) -> None:
+        super().__init__({}, editable=True)
+        self.scratch_limit = parent.scratch_limit
+
+
 class Filesystem:
     def __init__(self, root: Directory, drafts: Drafts, *, read_only: bool = False) -> None:
         self._root, self._drafts, self.read_only = root, drafts, read_only
+        self._lingering = drafts.lingering
+        self._scratch_folders: set[TreePath] = set()
 
     def check_writable(self) -> None:
         if self.read_only:
             raise ReadOnly("this mount is read-only")
+
+    def is_draft(self, path: TreePath) -> bool:
+        return path in self._drafts.visible
 
     async def find(self, path: TreePath) -> Node:
         """Raises Missing."""
         if draft := self._drafts.visible.get(path):
             return draft
         node: Node = self._root
-        for name in path:
+        for depth, name in enumerate(path, 1):
             if not isinstance(node, Directory):
                 raise no_such(name)
-            node = await node.lookup(name)
+            if name == _RSYNC_FOLDER and path[:depth] in self._scratch_folders:
+                node = _ScratchFolder(node)
+                continue
+            try:
+                node = await node.lookup(name)
+            except Missing:
+                if not (gone := self._lingering.get(path[:depth])):
+                    raise
+                node = gone
         return node
 
     async def directory(self, path: TreePath) -> Directory:
@@ -47,6 +73,8 @@ class Filesystem:
     async def entries(self, path: TreePath) -> list[tuple[str, bool]]:
         entries = await (await self.directory(path)).entries()
         drafts = {at[-1]: False for at in self._drafts.visible if at[:-1] == path}
+        if (*path, _RSYNC_FOLDER) in self._scratch_folders:
+            drafts[_RSYNC_FOLDER] = True
         return list({**entries, **drafts}.items())
 
     async def open(self, path: TreePath, access: Access) -> Handle:
@@ -58,6 +86,8 @@ class Filesystem:
             raise no_such(path[-1])
         if not access.writing:
             return await node.open(access)
+        if isinstance(node, GoneFile):
+            return await self.create(path, access)
         if isinstance(node, Draft) and node.document and access.truncating:
             return await self.create(path, access)  # two `cp` at once must not mix their files
         if isinstance(node, Document) and node.staged:
@@ -101,18 +131,23 @@ class Filesystem:
             draft.document = None
             self._drafts.hide(draft)
             self._drafts.discard_if_done(draft)
+        elif self._lingering.get(path) and isinstance(await self.find(path), GoneFile):
+            self._lingering.drop(path)
         else:
             log.info("removing %s", shown(path))
+            self._lingering.drop_files_in(path[:-1])
             await (await self.directory(path[:-1])).remove(path[-1])
 
     async def rename(self, old: TreePath, new: TreePath) -> None:
         self.check_writable()
         await self._drafts.await_stored(old)
         node = await self.find(old)
-        if isinstance(node, Directory):
-            raise Forbidden("cards and folders are not renamed through the mount")
+        if isinstance(node, GoneFolder):  # `mv *` has already moved it, with its card
+            return self._lingering.drop(old)
+        if isinstance(node, GoneFile):
+            raise Forbidden("this has been stored already, under the name inside it")
         source, target = await self.directory(old[:-1]), await self.directory(new[:-1])
-        if old[:-1] != new[:-1] and (source.slow or target.slow):
+        if _real_folder(old) != _real_folder(new) and (source.slow or target.slow):
             # The kernel allows one such rename at a time in the whole mount, so every other card
             # would wait for the cable. On EXDEV, `mv` copies and removes instead.
             raise OSError(errno.EXDEV, "copy this instead")
@@ -129,10 +164,37 @@ class Filesystem:
                 self._drafts.discard_if_done(draft)
         else:
             await source.move(old[-1], target, new[-1])
+            self._drafts.note_move(old, new)
+            self._lingering.drop_files_in(old[:-1])
+            self._let_companion_linger(source, old)
+        return None
 
     async def make_directory(self, path: TreePath) -> None:
         self.check_writable()
-        await (await self.directory(path[:-1])).make_directory(path[-1])
+        parent = await self.directory(path[:-1])
+        if path[-1] != _RSYNC_FOLDER or not parent.is_scratch(path[-1]):
+            await parent.make_directory(path[-1])
+        elif len(self._scratch_folders) < limits.SCRATCH_FILES:
+            self._scratch_folders.add(path)
+        else:
+            raise NoRoom(f"there are {limits.SCRATCH_FILES} scratch folders already")
+
+    async def remove_directory(self, path: TreePath) -> None:
+        self.check_writable()
+        if any(at[:-1] == path for at in (*self._drafts.visible, *self._scratch_folders)):
+            raise OSError(errno.ENOTEMPTY, "it holds a scratch file, or one that is being written")
+        if path in self._scratch_folders:
+            self._scratch_folders.remove(path)
+        elif isinstance(await self.find(path), GoneFolder):
+            self._lingering.drop(path)
+        else:
+            log.info("removing %s", shown(path))
+            await (parent := await self.directory(path[:-1])).remove_directory(path[-1])
+            self._let_companion_linger(parent, path)
+
+    def _let_companion_linger(self, parent: Directory, path: TreePath) -> None:
+        if parent.companion:
+            self._lingering.add((*path[:-1], path[-1] + parent.companion), None)
 
     async def _rename_draft(self, draft: Draft, target: Directory, new: TreePath) -> None:
         if target.is_scratch(new[-1]):
@@ -143,3 +205,7 @@ class Filesystem:
         if not document.writable:
             await document.prepare()
         await draft.store_as(document, new)
+
+
+def _real_folder(path: TreePath) -> TreePath:
+    return path[:-2] if path[-2:-1] == (_RSYNC_FOLDER,) else path[:-1]

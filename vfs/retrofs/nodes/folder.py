@@ -14,7 +14,11 @@ class Folder(Directory):
         self._children, self._editable = children, editable
 
     async def entries(self) -> Mapping[str, bool]:
-        return {name: isinstance(node, Directory) for name, node in self._children.items()}
+        return {
+            name: isinstance(node, Directory)
+            for name, node in self._children.items()
+            if not isinstance(node, Directory) or node.is_listed
+        }
 
     async def lookup(self, name: str) -> Node:
         if name not in self._children:

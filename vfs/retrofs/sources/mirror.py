@@ -218,11 +218,12 @@ class Mirror(Directory):
                 self._kind.mount_points.check(folder)
             except FileNotFoundError:
                 raise NoCard(f"the folder {folder} is gone") from None
-        entries = dict.fromkeys(self._fixed, False)
+        plain = self._kind.context.plain
+        entries = dict.fromkeys(() if plain else self._fixed, False)
         for name in sorted(names):
             for number, source in enumerate(self._sources(name), 1 + (name in self._fixed)):
                 shown = name if number == 1 else f"{name} ({number})"
                 entries[shown] = True
-                if not source.is_folder:
+                if not (source.is_folder or plain):
                     entries[shown + self._kind.companion] = True
         return entries

@@ -41,7 +41,7 @@ _Key = tuple[bytes, bytes]  # the card, and the file in it
 
 
 class Dates:
-    """Dates are in nanoseconds. Several mounts may share the record. A faulty record fails nothing."""
+    """In nanoseconds. Several mounts may share the record, and a faulty one fails nothing."""
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal

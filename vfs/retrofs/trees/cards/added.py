@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 from retrofs.card.store import to_trash
 from retrofs.context import Context
+from retrofs_drivers.disk.mounts import is_within
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.save import Ref, Save
 
@@ -41,6 +42,13 @@ class AddedSaves:
                 self._context.journal.note(label, f"another program replaced {save!r}; see trash/")
         if path in self._by_image:
             self.note_change(path, card, card)
+
+    def note_move(self, old: str, new: str) -> None:
+        """Of an image, or of a folder of them."""
+        self._by_image.pop(new, None)
+        for path in self.images():
+            if is_within(path, old) and (added := self._by_image.pop(path, None)):
+                self._by_image[new + path.removeprefix(old)] = added
 
     def note_change(self, path: str, before: Card, after: Card) -> None:
         ours, old = self._by_image.pop(path, {}), before.readable()

@@ -13,13 +13,14 @@ from retrofs.sources.cache import VersionCache
 from retrofs.sources.disk import DiskQueue
 from retrofs.sources.removable import insertion
 from retrofs.trees.cards.added import AddedSaves
-from retrofs_drivers.disk.atomic import update_file
+from retrofs_drivers.disk.atomic import remove_file, update_file
 from retrofs_drivers.disk.files import is_settled, read_whole, version
 from retrofs_drivers.errors import NoCard, RetroError
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.image import MAX_IMAGE, Image
 
 _CACHED = 48  # images
+_EMPTIED = 16  # images at once
 
 
 class ImageFiles:
@@ -27,6 +28,8 @@ class ImageFiles:
         self.context, self.disk = context, disk
         self._cache: VersionCache[Image] = VersionCache(_CACHED)
         self._added = AddedSaves(context)
+        # For a run of deletions: the file before the first, valid for the file after the last.
+        self._before_deletions: VersionCache[bytes] = VersionCache(_EMPTIED)
         self._damage: dict[str, list[str]] = {}  # as last reported
         self._locks: WeakValueDictionary[str, trio.Lock] = WeakValueDictionary()
 
@@ -55,7 +58,9 @@ class ImageFiles:
             self._cache.put(path, stamp, image)
         return image
 
-    async def change(self, path: str, edit: Callable[[bytes], bytes]) -> None:
+    async def change(
+        self, path: str, edit: Callable[[bytes], bytes], *, deleting: bool = False
+    ) -> None:
         """Replace the file with `edit(file)`, which runs in a thread, and perhaps again."""
         cards = Card(), Card()
 
@@ -63,6 +68,10 @@ class ImageFiles:
             nonlocal cards
             self._added.trash_missing(path, before := _card_in(file))
             cards = before, _card_in(new := edit(file))
+            if deleting:
+                self._before_deletions.put(
+                    path, new, self._before_deletions.get(path, file) or file
+                )
             return new
 
         def rescue(file: bytes) -> None:
@@ -82,6 +91,19 @@ class ImageFiles:
 
         async with self.lock(path):
             await self.disk.run(update)
+
+    async def remove(self, path: str) -> None:
+        """`rm -r` and `mv` delete each save first. The trash gets the image from before that."""
+
+        def keep(file: bytes) -> None:
+            self._added.trash_missing(path, _card_in(file))
+            self.keep_whole(path, "deleted", self._before_deletions.get(path, file) or file)
+
+        async with self.lock(path):
+            await self.disk.run(remove_file, path, keep)
+
+    def note_move(self, old: str, new: str) -> None:
+        self._added.note_move(old, new)
 
     def keep_whole(self, path: str, why: str, file: bytes) -> None:
         self.context.trash.keep("removed", why, "image", os.path.basename(path), file)

@@ -46,7 +46,7 @@ class ImageStore:
         return await self._edit("overwritten", lambda editor: editor.put(saves))
 
     async def delete(self, ref: Ref, why: str) -> None:
-        await self._edit(why, lambda editor: editor.delete(ref))
+        await self._edit(why, lambda editor: editor.delete(ref), deleting=True)
 
     async def rename(self, ref: Ref, new: Ref) -> None:
         await self._edit("overwritten", lambda editor: editor.rename(ref, new))
@@ -68,7 +68,9 @@ class ImageStore:
 
         await self._change(change)
 
-    async def _edit(self, why: str, edit: Callable[[Editor], None]) -> list[Ref]:
+    async def _edit(
+        self, why: str, edit: Callable[[Editor], None], *, deleting: bool = False
+    ) -> list[Ref]:
         """Returns the saves that were removed or replaced."""
         keep = to_trash(self._images.context.trash, why, self.label)
         removed: list[Ref] = []
@@ -83,9 +85,9 @@ class ImageStore:
                 self._images.keep_whole(self._path, why, file)
             return file if editor.card is image.card else image.holding(editor.finish())
 
-        await self._change(change)
+        await self._change(change, deleting=deleting)
         return removed
 
-    async def _change(self, change: Callable[[bytes], bytes]) -> None:
+    async def _change(self, change: Callable[[bytes], bytes], *, deleting: bool = False) -> None:
         self._image = self._info = None
-        await self._images.change(self._path, change)
+        await self._images.change(self._path, change, deleting=deleting)

@@ -1,0 +1,75 @@
+"""Which files are card images."""
+
+import os
+
+from retrofs.card.directory import CardDirectory
+from retrofs.card.export import EXPORT_SUFFIX, export
+from retrofs.context import Context
+from retrofs.nodes.directory import Directory
+from retrofs.sources.mirror import FileKind, Source
+from retrofs.trees.cards.images import ImageFiles
+from retrofs.trees.cards.store import ImageStore
+from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.memcard.containers import Container, gme, raw, vgs, vmp
+from retrofs_drivers.memcard.image import MAX_IMAGE, Unformatted, Unrecognised
+
+_ONLY_CARDS: dict[str, Container] = {  # no other files have these extensions
+    **dict.fromkeys((".mcr", ".mcd", ".mci", ".vm1"), raw),
+    ".gme": gme,
+    ".vgs": vgs,
+    ".mem": vgs,
+    ".vmp": vmp,
+}
+_EXTENSIONS = _ONLY_CARDS | dict.fromkeys(
+    (".srm", ".mc", ".vmc", ".ps", ".psm", ".ddf", ".sav", ".bin"), raw
+)
+
+
+def container_for(name: str) -> Container | None:
+    """The kind of card that a name's extension stands for."""
+    return _EXTENSIONS.get(_extension(name))
+
+
+class CardImages(FileKind):
+    companion = EXPORT_SUFFIX
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.files = ImageFiles(context, self.disk)
+        self.new_folders: set[str] = set()  # made by `mkdir`, and still empty
+        context.cleanup.push_async_callback(self.disk.run, self.files.close)
+
+    def belongs(self, source: Source, shown_before: bool) -> bool:
+        """A card that is damaged stays listed, so that `rsync --delete` keeps its backup."""
+        is_empty = source.info and not source.info.st_size  # an emulator may be about to write it
+        by_name = _extension(source.name) in (_EXTENSIONS if is_empty else _ONLY_CARDS)
+        try:
+            self.files.load(source.path)
+        except (Unformatted, Corrupt) as error:
+            shown, sentence = True, str(error)
+        except Unrecognised as error:
+            shown, sentence = source.named or shown_before or by_name, str(error)
+            if not shown:
+                return False
+        except BadContent as error:  # another system's
+            shown, sentence = source.named or shown_before, str(error)
+        else:
+            return True
+        self.report(source, sentence)
+        return shown
+
+    def might_belong(self, source: Source) -> bool:
+        if source.info is None:  # perhaps a link to a card, or to a folder of them
+            return _extension(source.name) in (*_EXTENSIONS, "")
+        return source.info.st_size <= MAX_IMAGE
+
+    def node(self, source: Source, suffix: str) -> Directory:
+        return export(self.card(source), with_deleted=True) if suffix else self.card(source)
+
+    def card(self, source: Source) -> CardDirectory:
+        written = source.info.st_mtime_ns if source.info else None
+        return CardDirectory(self.context, ImageStore(self.files, source), written)
+
+
+def _extension(name: str) -> str:
+    return os.path.splitext(name)[1].lower()

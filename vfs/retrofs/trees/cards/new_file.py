@@ -1,0 +1,82 @@
+"""A file that is copied into a folder of cards."""
+
+import os
+from contextlib import suppress
+
+from retrofs import limits
+from retrofs.card.incoming import saves_in
+from retrofs.card.names import ref_of
+from retrofs.nodes.directory import no_such
+from retrofs.nodes.document import Document
+from retrofs.sources.mirror import Source
+from retrofs.state.trash import Pool
+from retrofs.trees.cards.kind import CardImages
+from retrofs_drivers.disk.atomic import create_file, replace_empty_folder
+from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.memcard.card import Card
+from retrofs_drivers.memcard.image import Image, Unformatted
+from retrofs_drivers.memcard.importing import is_single_save
+
+
+class NewFile(Document):
+    """An image is stored as it is. A save turns a new folder into a card.
+
+    A card looks like a folder, so a restore makes both with `mkdir`. Where the name does not tell
+    which was meant, the first file does.
+    """
+
+    writable = True
+    limit = limits.CARD_FILE
+
+    def __init__(self, kind: CardImages, path: str) -> None:
+        self._kind, self._path = kind, path
+        self._folder, self._name = os.path.split(path)
+        self._in_new_folder = self._folder in kind.new_folders
+        self._save: Document | None = None  # in the card that the folder became
+        self._image: bytes | None = None  # as stored
+
+    async def load(self) -> bytes:
+        raise no_such(self._name)
+
+    async def store(self, data: bytes) -> None:
+        if not is_single_save(data, ref_of(self._name).name):
+            return await self._store_image(data)
+        if not self._in_new_folder:
+            raise BadContent("this is one save: copy it into a card, or `mkdir` a card for it")
+        saves_in(self._name, data)  # what no card would take changes nothing
+        async with self._kind.files.lock(self._folder):  # several saves may arrive at once
+            if self._folder in self._kind.new_folders:
+                await self._kind.disk.run(replace_empty_folder, self._folder, Card().data)
+                self._kind.new_folders.discard(self._folder)
+        card = self._kind.card(Source(self._folder, self._folder, None))
+        self._save = await card.document(self._name)
+        return await self._save.store(data)
+
+    async def set_date(self, mtime_ns: int) -> None:
+        if self._save:
+            await self._save.set_date(mtime_ns)
+        elif self._image:
+            with suppress(OSError):  # as for `cp -p`, a date is not worth a failure
+                await self._kind.disk.run(lambda: os.utime(self._path, ns=(mtime_ns, mtime_ns)))
+
+    def pool_for_original(self, data: bytes) -> Pool | None:
+        return self._save.pool_for_original(data) if self._save else None
+
+    def has_landed_elsewhere(self) -> bool:
+        return bool(self._save and self._save.has_landed_elsewhere())
+
+    async def _store_image(self, data: bytes) -> None:
+        with suppress(Unformatted, Corrupt):  # these are listed too, so they can be put back
+            Image.parse(data)
+        if (earlier := self._image) is None:
+            await self._kind.disk.run(create_file, self._path, data)
+        else:  # the writer called `fsync` halfway, and went on
+
+            def replace(file: bytes) -> bytes:
+                if file != earlier:
+                    self._kind.files.keep_whole(self._path, "overwritten", file)
+                return data
+
+            await self._kind.files.change(self._path, replace)
+        self._image = data
+        self._kind.new_folders.discard(self._folder)

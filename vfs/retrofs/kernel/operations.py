@@ -88,7 +88,8 @@ class Operations(pyfuse3.Operations):
 
     @_on_name
     async def lookup(self, parent_inode: int, name: bytes, ctx: RequestContext) -> EntryAttributes:
-        return await self._entry(self.child(parent_inode, name))
+        with _interruptible_by(ctx.pid):
+            return await self._entry(self.child(parent_inode, name))
 
     async def forget(self, inode_list: Sequence[tuple[int, int]]) -> None:
         for number, lookups in inode_list:
@@ -97,7 +98,8 @@ class Operations(pyfuse3.Operations):
     @_on_inode
     async def getattr(self, inode: int, ctx: RequestContext) -> EntryAttributes:
         known = self.inodes[inode]
-        return await self._current(known, even_if_gone=known.opens > 0)
+        with _interruptible_by(ctx.pid):
+            return await self._current(known, even_if_gone=known.opens > 0)
 
     @_on_inode
     async def setattr(

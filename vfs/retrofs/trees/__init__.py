@@ -30,6 +30,14 @@ TREES = (
     Tree("gs32", DEVICE, "A GameShark Pro on this parallel port.", "gs32", "gs32", True),
     Tree("pcsx", "[HOST:]PORT", "A PCSX emulator's debugger (port 12345).", "pcsx", "emulator"),
     Tree("doctor", DEVICE, "A Game Doctor on this parallel port.", "doctor", "doctor", True),
+    Tree(
+        "reader",
+        "DEVICE|ps3|sim",
+        "A memory card reader on this serial port, or the PS3 adaptor.",
+        "reader",
+        "reader",
+        True,
+    ),
     Tree("cards", PATHS, "A card image, or a folder of them. Repeats.", "cards", "cards"),
     Tree("roms", PATHS, "A SNES ROM, or a folder of them. Repeats.", "snes", "snes"),
 )

@@ -6,8 +6,11 @@ import retrofs_drivers
 from retrofs import limits
 from retrofs_drivers.pcsx.breakpoints import MAX_BREAKPOINTS
 from retrofs_drivers.pcsx.client import MAX_STEPS
-from retrofs_drivers.psx.cheats import MAX_LINE
+from retrofs_drivers.psx import interpreter
+from retrofs_drivers.psx.cheatfiles import MAX_LINE
 from retrofs_drivers.psx.codes import MAX_CODES
+from retrofs_drivers.ram.search import MAX_LISTED, MAX_UNDO
+from retrofs_drivers.ram.watches import MAX_WATCHES
 from retrofs_drivers.snes.archive import MAX_MEMBERS
 from retrofs_drivers.snes.sources import MAX_SOURCE
 from tests.support.docs import examples, run_examples
@@ -36,7 +39,8 @@ def test_links_lead_somewhere():
 def test_the_stated_limits_are_the_real_ones():
     assert figures("limits.md") == [
         *(limits.CARD_FILE, limits.TEXT_FILE, MAX_SOURCE, MAX_MEMBERS, limits.STAGED_TOTAL),
-        *(limits.SCRATCH_FILES, MAX_LINE, limits.CONTROL_LINE, MAX_CODES, MAX_BREAKPOINTS),
+        *(limits.SCRATCH_FILES, MAX_LINE, limits.CONTROL_LINE, MAX_CODES),
+        *(interpreter.MAX_STEPS, MAX_LISTED, MAX_UNDO, MAX_WATCHES, MAX_BREAKPOINTS),
         *(MAX_STEPS, limits.LOG_LINES, limits.LOG_LINE, limits.EVENT_BACKLOG),
     ]
     assert figures("trash.md") == [figure for bound in limits.TRASH.values() for figure in bound]

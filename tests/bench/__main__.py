@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.bench import cards, pcsx, ports, roms, startup
+from tests.bench import cards, cheats, pcsx, ports, roms, startup
 from tests.support.mounts import Mounts
 
 SUITES = {
@@ -16,6 +16,7 @@ SUITES = {
     "cards": cards.run,
     "roms": roms.run,
     "pcsx": pcsx.run,
+    "cheats": cheats.run,
 }
 
 print(f"{os.cpu_count()} cores, Linux {platform.release()}, Python {platform.python_version()}\n")

@@ -104,7 +104,8 @@ def test_a_fault_in_a_request_is_eio_and_the_mount_lives(mount):
 def test_the_demo_opens_a_shell_on_a_terminal_and_unmounts(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     shown = type_into([*RETROFS, "demo"], [b"echo $((6*7)) $(ls); exit\n"], tmp_path, b"Your turn")
-    assert b"42 cards doctor gs32 log snes trash" in shown
+    assert b"# matches: 16384" in shown
+    assert b"42 cards cheats doctor gs32 log snes trash" in shown
     assert os.listdir(tmp_path) == []
 
 

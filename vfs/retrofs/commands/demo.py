@@ -19,9 +19,23 @@ from retrofs_drivers.memcard.samples import sample_saves
 from retrofs_drivers.snes.romheader import Layout
 from retrofs_drivers.snes.samples import sample_rom
 
-_MOUNT = "mount mnt --gs32 sim --doctor sim --cards memcards --roms roms"
+_MOUNT = "mount mnt --gs32 sim --doctor sim --cards memcards --roms roms --cheats cheats"
 _COUNTER = "dd if=gs32/mem/game.bin bs=4 count=1 status=none | od -An -td4"
-_HEALTH = "dd if=gs32/mem/game.bin bs=2 skip=2 count=1 status=none | od -An -td2"
+_TOY_CHEATS = b"""\
+[Infinite Health]
+Type = Gameshark
+80010004 03E7
+
+[No Health]
+Type = Gameshark
+80010004 0000
+
+[Set Health]
+Type = Gameshark
+Option = Half:500
+Option = Nearly gone:1
+80010004 ????
+"""
 _TOUR = {
     "A card image is a folder of saves": (
         "ls -l cards/mine.mcr",
@@ -41,7 +55,20 @@ _TOUR = {
         "echo game > gs32/simulator",
         f"{_COUNTER}; sleep 0.5; {_COUNTER}",
     ),
-    "A cheat code holds its health at 999": ("echo '80010004 03E7' > gs32/codes", _HEALTH),
+    "Its health is running out. Find where it is kept": (
+        "echo new u16 80010000-80017FFF > gs32/search && head -n 1 gs32/search",
+        "echo changed > gs32/search && cat gs32/search",
+        "echo down > gs32/search && cat gs32/search",
+    ),
+    "Each match is a cheat code, so freeze it; then give it a name and watch it": (
+        "cat gs32/search >> gs32/codes",
+        "echo health u16 80010004 >> gs32/watches",
+        "cat gs32/values/health; sleep 0.5; cat gs32/values/health",
+    ),
+    "Or pick a cheat from a database": (
+        "ls cheats/toy.cht",
+        "cat cheats/toy.cht/Infinite* > gs32/codes && cat gs32/values/health",
+    ),
     "A SNES ROM, in every form that a Game Doctor wants": (
         "ls snes/lantern.sfc snes/lantern.sfc/split",
         "head -n 18 snes/lantern.sfc/header.toml",
@@ -91,6 +118,7 @@ def make_files(folder: Path) -> None:
         "memcards/dexdrive.gme": gme.pack(card_of(saves[4:]).data),
         "roms/lantern.sfc": sample_rom("LANTERN QUEST", Layout.HIROM, 4),
         "roms/comet.sfc": sample_rom("COMET COURIER", Layout.LOROM, 12),
+        "cheats/toy.cht": _TOY_CHEATS,
         "notes.txt": b"This is no save.\n",
     }
     for name, content in files.items():

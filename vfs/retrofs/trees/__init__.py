@@ -40,6 +40,7 @@ TREES = (
     ),
     Tree("cards", PATHS, "A card image, or a folder of them. Repeats.", "cards", "cards"),
     Tree("roms", PATHS, "A SNES ROM, or a folder of them. Repeats.", "snes", "snes"),
+    Tree("cheats", PATHS, "A cheat file, or a folder of them. Repeats.", "cheats", "cheats"),
 )
 
 Chosen = Mapping[Tree, str | Sequence[str]]  # the trees that were asked for, with their values

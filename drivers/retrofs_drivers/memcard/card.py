@@ -11,6 +11,8 @@ from retrofs_drivers.memcard.layout import BLOCK, CARD_SIZE, FRAME, SLOTS, Frame
 from retrofs_drivers.memcard.save import SAVE_SIZES, Entry, Ref, Save, ref_among
 from retrofs_drivers.text import quote
 
+_STATES = frozenset(State)
+
 
 class Card:
     """The raw bytes of a card, which may stop short after the last used block. Never changes.
@@ -20,7 +22,7 @@ class Card:
 
     def __init__(self, data: bytes | None = None) -> None:
         self.data = data = layout.blank_card() if data is None else data
-        if not data.startswith(layout.MAGIC):
+        if not data.startswith(layout.MAGIC) and not self._lacks_only_its_header():
             raise BadContent(
                 "this has a memory card's size but no MC mark: "
                 "it is unformatted, damaged or another system's save"
@@ -103,11 +105,15 @@ class Card:
             for number in range(1, layout.BROKEN_LIST.stop)
             if not layout.is_sealed(self._frame(number))
         ]
-        known = frozenset(State)
+        if not self.data.startswith(layout.MAGIC):
+            found.append(
+                "the header frame is blank, so a console would offer to format the card; "
+                "copy its saves to a new one"
+            )
         found += [
             f"slot {slot} has the unknown state {frame.state:02X}"
             for slot, frame in enumerate(self.frames)
-            if frame.state not in known
+            if frame.state not in _STATES
         ]
         found += [f"{quote(e.name)} is damaged: {e.damage}" for e in self.entries if e.damage]
         return found
@@ -117,6 +123,14 @@ class Card:
         """The slots that must not be written over."""
         unsealed = {n for n in range(SLOTS) if not layout.is_sealed(self._frame(n + 1))}
         return unsealed.union(*(self.chain(entry.slot) for entry in self.entries))
+
+    def _lacks_only_its_header(self) -> bool:
+        """Old versions of MemcardRex wrote such cards."""
+        is_blank = len(self.data) == CARD_SIZE and set(self._frame(0)) in ({0x00}, {0xFF})
+        return is_blank and all(
+            layout.is_sealed(self._frame(slot + 1)) and frame.state in _STATES
+            for slot, frame in enumerate(self.frames)
+        )
 
     def _frame(self, number: int) -> bytes:
         return self.data[number * FRAME : (number + 1) * FRAME]

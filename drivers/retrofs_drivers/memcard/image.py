@@ -6,10 +6,11 @@ from functools import cached_property
 from retrofs_drivers.errors import BadContent
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.containers import CONTAINERS, Container, gme, raw, vmp
-from retrofs_drivers.memcard.layout import CARD_SIZE, SLOTS
+from retrofs_drivers.memcard.layout import CARD_SIZE, FRAME, MAGIC, SLOTS, is_sealed
 from retrofs_drivers.memcard.singles import WRAPPERS
 
 MAX_IMAGE = 2 * CARD_SIZE  # no container comes near it
+ONE_SAVE = "this is one save, not a card: copy it into a card's folder"
 
 _PS2_MARKS = {
     b"Sony PS2 Memory Card Format": "a PS2 memory card",
@@ -22,6 +23,10 @@ _PS2_MARKS = {
 
 class Unrecognised(BadContent):
     """The file resembles no card at all."""
+
+
+class NearMiss(Unrecognised):
+    """The file is no card that we can serve, but its owner would expect to see it."""
 
 
 class Unformatted(BadContent):
@@ -71,5 +76,15 @@ def container_of(file: bytes) -> Container:
     if len(file) == CARD_SIZE:
         return raw
     if any(wrapper.matches(file) for wrapper in WRAPPERS):
-        raise Unrecognised("this is a single save, not a card: copy it into a card's folder")
+        raise NearMiss(ONE_SAVE)
+    if len(file) == 2 * CARD_SIZE and MAGIC in (file[:2], file[CARD_SIZE : CARD_SIZE + 2]):
+        raise NearMiss(
+            "this is two cards in one file, as BizHawk writes them: "
+            "make two files of it with `split -b 128K --additional-suffix=.mcr FILE card-`"
+        )
+    if is_sealed(file[:FRAME]) and file.startswith(MAGIC):
+        raise NearMiss(
+            f"this starts like a memory card, but is longer than {CARD_SIZE} bytes: "
+            "`head -c 128K FILE > card.mcr` gives the first card in it"
+        )
     raise Unrecognised("this is no memory card that retrofs knows")

@@ -2,10 +2,14 @@
 
 from retrofs_drivers.errors import BadContent, Corrupt
 from retrofs_drivers.memcard.containers import CONTAINERS
-from retrofs_drivers.memcard.image import Image, Unrecognised
+from retrofs_drivers.memcard.image import Image, NearMiss, Unrecognised
 from retrofs_drivers.memcard.layout import BLOCK, FRAME, MAGIC, is_sealed
 from retrofs_drivers.memcard.save import SAVE_SIZES, Ref, Save, has_product_code, has_title_frame
 from retrofs_drivers.memcard.singles import WRAPPERS
+
+
+class NoSave(BadContent):
+    """The file does not even resemble a save or a card."""
 
 
 def saves_in(file: bytes, ref: Ref) -> list[tuple[Ref, Save]]:
@@ -20,13 +24,16 @@ def saves_in(file: bytes, ref: Ref) -> list[tuple[Ref, Save]]:
         return [(entry.ref, card.read(entry)) for entry in card.entries]
     except Corrupt as error:
         raise BadContent(str(error)) from None
+    except NearMiss:
+        if not is_single_save(file, ref.name):
+            raise
     except Unrecognised:
         pass
     for wrapper in WRAPPERS:
         if wrapper.matches(file):
             save = wrapper.unpack(file)
             return [(Ref(save.name, ref.twin), save)]
-    raise BadContent(_why_not(file))
+    raise (BadContent if has_title_frame(file) else NoSave)(_why_not(file))
 
 
 def is_raw_save(file: bytes, name: bytes) -> bool:

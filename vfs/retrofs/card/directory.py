@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 
 from retrofs import limits
 from retrofs.card import incoming, names
-from retrofs.card.names import host_name, ref_of
+from retrofs.card.names import host_name, ref_of, warning_for
 from retrofs.card.store import CardStore, as_file
 from retrofs.card.twins import twins_of
 from retrofs.context import Context
@@ -116,14 +117,16 @@ class _SaveFile(Document):
         saves = incoming.saves_in(self._name, data, over=self._loaded)
         replaced = await self._card.put(saves)
         self._stored = saves
-        for ref in replaced:
-            if ref != ref_of(self._name) or self.pool_for_original(
-                data
-            ):  # the user could not see which names were inside
-                self._card.context.journal.note(
-                    self._card.store.label,
-                    f"{self._name} replaced a different {host_name(ref)}, which is in trash/",
-                )
+        note = partial(self._card.context.journal.note, self._card.store.label)
+        is_raw = not self.pool_for_original(data)
+        if is_raw and self.has_landed_elsewhere():
+            note(f"{self._name} was stored as {host_name(saves[0][0])}, which games look for")
+        if not is_raw or self.has_landed_elsewhere():  # `cp -i` could not see the name
+            for ref in replaced:
+                note(f"{self._name} replaced a different {host_name(ref)}, which is in trash/")
+        for ref, _ in () if self._entry else saves:
+            if warning := warning_for(ref.name):
+                note(f"{host_name(ref)}: {warning}")
 
     def pool_for_original(self, data: bytes) -> Pool | None:
         return None if [save.data for _, save in self._stored] == [data] else "originals"

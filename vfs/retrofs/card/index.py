@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from retrofs.card.names import host_name
+from retrofs.card.names import host_name, warning_for
 from retrofs_drivers.memcard.image import Image
 from retrofs_drivers.memcard.layout import BLOCK, SLOTS
 from retrofs_drivers.memcard.save import Entry, product_code_of, region_of
@@ -36,6 +36,7 @@ def as_text(image: Image, label: str) -> bytes:
                 f"{save['region'] or '-':<7}  {'(damaged)' if save['damage'] else save['title']}"
             )
             lines += [f"    {line}" for line in save["comment"].splitlines()]
+            lines += [f"    warning: {save['warning']}"] if save["warning"] else []
     if damage := image.damage():
         lines += ["", *(f"damage: {sentence}" for sentence in damage)]
     return "".join(f"{printable(line).rstrip()}\n" for line in lines).encode()
@@ -51,5 +52,6 @@ def _describe(image: Image, entry: Entry) -> dict[str, Any]:
         "blocks": entry.size // BLOCK,
         "slot": entry.slot,
         "comment": image.comments[entry.slot],
+        "warning": warning_for(entry.name),
         "damage": entry.damage or None,
     }

@@ -3,15 +3,21 @@
 import os
 import re
 
-from retrofs_drivers.memcard.save import Ref
+from retrofs_drivers.memcard.save import Ref, has_product_code
 
-_ESCAPED = re.compile(rb'[^ -~]|[%/\\:*?"<>|]|\A\.|[ .~]\Z|(?<=\.par)t\Z')
+# Download sites add these to a raw save's name, and no game looks for the result.
+_ADDED_EXTENSION = r"\.(?=(?:dat|srm|bin|raw)\Z)"
+_ESCAPED = re.compile(
+    rb'[^ -~]|[%/\\:*?"<>|]'  # what FAT and SMB cannot hold, and the escape itself
+    rb"|\A\.|[ .~]\Z|(?<=\.par)t\Z|(?<=\.partia)l\Z"  # what they trim, or would be scratch
+    rb"|" + _ADDED_EXTENSION.encode()
+)
 _ESCAPE = re.compile(rb"%(?!00)([0-9A-Fa-f]{2})")
 _TWIN = re.compile(r"(.*)%00(1[0-4]|[0-9])", re.DOTALL)
 
 
 def is_scratch(name: str) -> bool:
-    return name.startswith(".") or name.endswith(("~", ".part"))
+    return name.startswith(".") or name.endswith(("~", ".part", ".partial"))
 
 
 def escape(name: bytes) -> str:
@@ -32,7 +38,18 @@ def ref_of(name: str) -> Ref:
     return Ref(_ESCAPE.sub(lambda match: bytes.fromhex(match[1].decode()), os.fsencode(name)), twin)
 
 
+def ref_of_raw(name: str) -> Ref:
+    """For a raw save that is copied in, as `NAME` or as `NAME.dat`."""
+    return ref_of(re.split(_ADDED_EXTENSION, name)[0])
+
+
 def ref_of_wrapped(name: str) -> Ref:
     """For `NAME%003.mcs`, where only the twin's mark matters."""
     match = _TWIN.fullmatch(name.rpartition(".")[0])
     return ref_of(match[0] if match else name)
+
+
+def warning_for(name: bytes) -> str | None:
+    if has_product_code(name):
+        return None
+    return "this name has no product code, such as BASLUS-00067, so probably no game looks for it"

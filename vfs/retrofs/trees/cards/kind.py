@@ -2,16 +2,21 @@
 
 import os
 
+from retrofs import limits
 from retrofs.card.directory import CardDirectory
 from retrofs.card.export import EXPORT_SUFFIX, export
+from retrofs.card.incoming import is_single_save, saves_in
 from retrofs.context import Context
 from retrofs.nodes.directory import Directory
 from retrofs.sources.mirror import FileKind, Source
 from retrofs.trees.cards.images import ImageFiles
 from retrofs.trees.cards.store import ImageStore
-from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.disk.files import read_whole
+from retrofs_drivers.errors import BadContent, Corrupt, TooLarge
+from retrofs_drivers.memcard import zipped
 from retrofs_drivers.memcard.containers import Container, gme, raw, vgs, vmp
-from retrofs_drivers.memcard.image import MAX_IMAGE, Unformatted, Unrecognised
+from retrofs_drivers.memcard.image import MAX_IMAGE, ONE_SAVE, NearMiss, Unformatted, Unrecognised
+from retrofs_drivers.memcard.importing import NoSave
 
 _ONLY_CARDS: dict[str, Container] = {  # no other files have these extensions
     **dict.fromkeys((".mcr", ".mcd", ".mci", ".vm1"), raw),
@@ -48,9 +53,11 @@ class CardImages(FileKind):
         except (Unformatted, Corrupt) as error:
             shown, sentence = True, str(error)
         except Unrecognised as error:
-            shown, sentence = source.named or shown_before or by_name, str(error)
-            if not shown:
+            shown = source.named or shown_before or by_name
+            advice = str(error) if isinstance(error, NearMiss) else _advice_for(source)
+            if not (shown or advice):
                 return False
+            sentence = advice or str(error)
         except BadContent as error:  # another system's
             shown, sentence = source.named or shown_before, str(error)
         else:
@@ -69,6 +76,23 @@ class CardImages(FileKind):
     def card(self, source: Source) -> CardDirectory:
         written = source.info.st_mtime_ns if source.info else None
         return CardDirectory(self.context, ImageStore(self.files, source), written)
+
+
+def _advice_for(source: Source) -> str | None:
+    """For a raw save, or a zip of saves, among the cards."""
+    if not source.info or source.info.st_size > limits.CARD_FILE:
+        return None
+    if read_whole(source.path, len(zipped.MAGIC)) != zipped.MAGIC:
+        is_save = is_single_save(source.name, read_whole(source.path, MAX_IMAGE))
+        return ONE_SAVE if is_save else None
+    advice = "this is a zip file of saves, not a card: copy it into a card's folder, or unpack it"
+    try:
+        saves_in(source.name, read_whole(source.path, limits.CARD_FILE))
+    except NoSave:
+        return None
+    except (BadContent, TooLarge) as error:
+        return str(error)
+    return advice
 
 
 def _extension(name: str) -> str:

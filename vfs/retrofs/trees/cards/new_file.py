@@ -4,8 +4,7 @@ import os
 from contextlib import suppress
 
 from retrofs import limits
-from retrofs.card.incoming import saves_in
-from retrofs.card.names import ref_of
+from retrofs.card.incoming import is_single_save, saves_in
 from retrofs.nodes.directory import no_such
 from retrofs.nodes.document import Document
 from retrofs.sources.mirror import Source
@@ -13,9 +12,9 @@ from retrofs.state.trash import Pool
 from retrofs.trees.cards.kind import CardImages
 from retrofs_drivers.disk.atomic import create_file, replace_empty_folder
 from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.memcard import zipped
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.image import Image, Unformatted
-from retrofs_drivers.memcard.importing import is_single_save
 
 
 class NewFile(Document):
@@ -39,7 +38,7 @@ class NewFile(Document):
         raise no_such(self._name)
 
     async def store(self, data: bytes) -> None:
-        if not is_single_save(data, ref_of(self._name).name):
+        if not is_single_save(self._name, data):
             return await self._store_image(data)
         if not self._in_new_folder:
             raise BadContent("this is one save: copy it into a card, or `mkdir` a card for it")
@@ -66,6 +65,8 @@ class NewFile(Document):
         return bool(self._save and self._save.has_landed_elsewhere())
 
     async def _store_image(self, data: bytes) -> None:
+        if data.startswith(zipped.MAGIC):
+            raise BadContent("this is a zip file: copy it into a card, or unpack it first")
         with suppress(Unformatted, Corrupt):  # these are listed too, so they can be put back
             Image.parse(data)
         if (earlier := self._image) is None:

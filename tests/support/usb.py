@@ -80,6 +80,8 @@ class UsbBus:
             "LD_PRELOAD": "libumockdev-preload.so.0",
             "UMOCKDEV_DIR": self._call("testbed_get_root_dir", self._testbed).decode(),
         }
+        # umockdev would answer the ioctls of every other device too, /dev/fuse among them.
+        os.unlink(f"{self.environment['UMOCKDEV_DIR']}/ioctl/_default")
         self._handler = None
         if adaptor:
             self._attach()

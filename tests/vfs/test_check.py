@@ -5,13 +5,17 @@ import fcntl
 import os
 
 import pytest
+import usb1
 
 from retrofs.commands.check import findings
 from retrofs.trees import TREES
+from retrofs.trees.reader import selftest
 from retrofs_drivers.doctor.simulator import SimulatedDoctor
 from retrofs_drivers.gs32.simulator.cartridge import SimulatedGameShark
-from tests.support.cards import data_of
+from tests.support.cards import card_with, data_of
+from tests.support.mounts import PROJECT
 from tests.support.ppdev import Ppdev
+from tests.support.readers import Pty, Setup
 
 
 def said(root, files, **ports):
@@ -69,3 +73,35 @@ def test_a_loose_cable(tmp_path, monkeypatch):
     monkeypatch.setattr(fcntl, "ioctl", Ppdev(sim).ioctl)
     assert "those lines float" in said(tmp_path, ["dev/parport0"])
     assert "FAIL the copier is not ready" in said(tmp_path, [], doctor="dev/parport0")
+
+
+def test_a_reader_s_self_test_only_reads(tmp_path):
+    setup = Setup("dexdrive", card_with({"A": data_of("A")}))
+    setup.plastic.half_size = True
+    with Pty(setup.rig.device, tmp_path / "tty"):
+        report = said(tmp_path, ["dev/fuse"], reader="tty")
+    for expected in ("DexDrive 1.12", "1 saves", "8192 bytes", "only 64 KiB"):
+        assert expected in report
+    assert "FAIL" not in report
+    assert not setup.slot.writes
+
+
+def test_a_reader_that_has_another_name(tmp_path):
+    report = said(tmp_path, ["dev/ttyACM0", "dev/ttyS0"], reader="dev/ttyUSB0")
+    assert report.endswith(f"name one of these: {tmp_path}/dev/ttyACM0")
+
+
+def test_no_permission_for_a_reader(tmp_path, monkeypatch):
+    (tmp_path / "tty").symlink_to(os.devnull)
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    assert "usermod -aG dialout" in said(tmp_path, [], reader="tty")
+
+
+def test_no_permission_for_the_adaptor(tmp_path, monkeypatch):
+    def refuse(_):
+        raise usb1.USBErrorAccess
+
+    monkeypatch.setattr(usb1.USBContext, "open", refuse)
+    [finding] = selftest.run("ps3", tmp_path)
+    assert selftest.UDEV_RULE in finding.remedy
+    assert selftest.UDEV_RULE in (PROJECT / "packaging/70-retrofs-ps3-adaptor.rules").read_text()

@@ -72,8 +72,7 @@ class ReaderCard:
     def dump(self) -> bytes:
         """All 128 KiB, formatted or not."""
         self._look()
-        self.frames.fetch(range(FRAMES), "reading the card")
-        return b"".join(self.frames.known[number] for number in range(FRAMES))
+        return self._whole()
 
     def put(self, saves: Sequence[tuple[Ref, Save]], copies: SafeCopies) -> list[Ref]:
         """Tells which saves they replaced. Raises NoRoom, before any write, unless all fit."""
@@ -101,15 +100,17 @@ class ReaderCard:
 
     def format(self, copies: SafeCopies) -> None:
         """As on a console, only the directory is rewritten."""
-        self._check_writable()
         self.frames.forget()
-        image = self.dump()
-        copies.whole_card(image)
         relied_on = list(DIRECTORY)
-        if image.startswith(layout.MAGIC):
-            card = Card(image)
+        try:
+            card = self._afresh(lambda entry: True)
+        except Unformatted:
+            copies.whole_card(self._whole())
+        else:
             for save, ref in card.readable().items():
                 copies.removed(ref, save)
+            if card.damage or card.deleted:
+                copies.whole_card(self._whole())
             relied_on += frames_of(card, [n for e in card.entries for n in card.chain(e.slot)])
         if changes := formatting({number: self.frames.known[number] for number in relied_on}):
             self._change(changes)
@@ -120,6 +121,10 @@ class ReaderCard:
             self.changer.pick_up()
             self._looked_over = True
 
+    def _whole(self) -> bytes:
+        self.frames.fetch(range(FRAMES), "reading the card")
+        return b"".join(self.frames.known[number] for number in range(FRAMES))
+
     def _with_data(self, card: Card, entries: Iterable[Entry]) -> Card:
         for entry in entries:
             if not entry.damage:
@@ -129,7 +134,8 @@ class ReaderCard:
 
     def _afresh(self, at_risk: Callable[[Entry], bool]) -> Card:
         """The card with the data of those saves read again: a change relies on nothing cached."""
-        self._check_writable()
+        if self._read_only:
+            raise Forbidden("the card was opened read-only")
         card = self.directory()
         entries = [entry for entry in card.entries if at_risk(entry)]
         for number in frames_of(card, [n for entry in entries for n in card.chain(entry.slot)]):
@@ -140,8 +146,7 @@ class ReaderCard:
         if not plan.changes:
             return
         if any(entry.damage for entry in plan.removed):
-            self.frames.fetch(range(FRAMES), "reading the card")
-            copies.whole_card(as_card(self.frames.known).data)
+            copies.whole_card(self._whole())
         for entry in plan.removed:
             if not entry.damage:
                 copies.removed(entry.ref, card.read(entry))
@@ -152,7 +157,3 @@ class ReaderCard:
     def _change(self, changes: list[Change]) -> None:
         self._looked_over = False  # if this fails, the next look must see to what it left
         self.changer.carry_out(changes)
-
-    def _check_writable(self) -> None:
-        if self._read_only:
-            raise Forbidden("the card was opened read-only")

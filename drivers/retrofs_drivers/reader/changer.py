@@ -47,7 +47,12 @@ class Changer:
                     self._mentioned.add(key)
                     self._tell(change, "a mount that is not read-only will see to it")
             elif stages:
-                self._tell(change, self._settle(key, change, stages))
+                try:
+                    outcome = self._settle(key, change, stages)
+                except (Corrupt, Forbidden) as error:
+                    outcome = f"it could not be finished: {error}"
+                    self._frames.look()
+                self._tell(change, outcome)
                 self._records.pop(key, None)
             elif not change.reported:
                 self._tell(
@@ -55,7 +60,8 @@ class Changer:
                     "this is another card, or it has changed since, so nothing was done about it; "
                     "any save that it replaced is in trash/",
                 )
-                self._records[key] = replace(change, reported=True).pack()
+                with suppress(OSError):  # a full disk must not hide the card
+                    self._records[key] = replace(change, reported=True).pack()
 
     def _settle(self, key: str, change: Change, stages: list[int]) -> str:
         """Finish the change if it stopped where a game would notice, and say how things stand."""
@@ -70,12 +76,8 @@ class Changer:
             return "it is complete all the same"
         if done <= change.decisive and not torn:
             return untouched
-        try:
-            frames.prepare_to_write()
-            self._run(key, change, done, may_stop=False)
-        except (Corrupt, Forbidden) as error:
-            frames.look()
-            return f"it could not be finished: {error}"
+        frames.prepare_to_write()
+        self._run(key, change, done, may_stop=False)
         return "it has now been finished"
 
     def _run(self, key: str, change: Change, start: int, *, may_stop: bool) -> None:

@@ -298,3 +298,32 @@ def test_a_game_can_delete_what_we_stored_and_save_again():
     setup.put("N", data_of("N", 3))
     played = bios.game_saves(bios.game_deletes(setup.image, "N"), "LATER", LATER)
     assert opened(played) == {"LATER": LATER}
+
+
+def test_an_unreadable_frame_in_an_unfinished_change_does_not_hide_the_card():
+    setup = with_both_versions_live()
+    setup.slot.insert(setup.plastic)
+    exchange = setup.slot.exchange
+
+    def noisy_at_frame_70(sent, now):
+        setup.slot.noise = sent[4:6] == bytes([0, 70])
+        return exchange(sent, now)
+
+    setup.slot.exchange = noisy_at_frame_70
+    assert setup.names() == ["X", "X"]
+    assert "could not be finished" in setup.log[0]
+
+
+def test_a_full_disk_stops_changes_but_not_reading():
+    class FullDisk(dict):
+        def __setitem__(self, key, record):
+            raise OSError(28, "full")
+
+    setup = with_both_versions_live()
+    setup.records = FullDisk(setup.records)
+    setup.remount()
+    setup.slot.insert(other := SimulatedCard(card_with({"Z": LATER})))
+    assert setup.read("Z") == LATER
+    with pytest.raises(OSError, match="full"):
+        setup.delete("Z")
+    assert other.memory == card_with({"Z": LATER})

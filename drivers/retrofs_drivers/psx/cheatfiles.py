@@ -6,13 +6,14 @@ from enum import Enum, auto
 
 from retrofs_drivers import text
 from retrofs_drivers.errors import BadContent, TooLarge
-from retrofs_drivers.psx.codelines import Placeholder, Unusable, split_line
+from retrofs_drivers.psx.codelines import Placeholder, Unusable, split_line, starts_with_code
 from retrofs_drivers.psx.codes import Code
 from retrofs_drivers.psx.skips import Skip, Why
 
 MAX_LINE = 16384  # RetroArch puts a whole cheat on one line
 
 _Lines = list[tuple[int, str]]
+_Errors = tuple[type[BadContent], ...]
 _RETROARCH = re.compile(r'cheat(\d{1,6})_(\w+)\s*=\s*"?(.*)', re.IGNORECASE)
 _RETROARCH_COUNT = re.compile(r"cheats\s*=.*", re.IGNORECASE)
 _CWCHEAT = re.compile(r"_(S|G|C\d|L)(?:\s+(.*))?", re.IGNORECASE)
@@ -39,8 +40,8 @@ class Cheat:
     settings: list[tuple[str, str]] = field(default_factory=list)  # with keys in lower case
     flaw: Skip | None = None
 
-    def read(self, number: int, line: str, forgive: type[BadContent] = BadContent) -> None:
-        """Take in a line of codes. Errors of the kind to `forgive` spoil just this cheat."""
+    def read(self, number: int, line: str, forgive: _Errors = (BadContent,)) -> None:
+        """Take in a line of codes. Errors of a kind to `forgive` spoil just this cheat."""
         self.lines.append(line)
         with text.blaming(number, line):
             try:
@@ -145,24 +146,23 @@ def _without_empty_start(cheats: list[Cheat]) -> list[Cheat]:
 
 def _plain(lines: _Lines, forgiving: bool) -> CheatFile:
     """Codes with names above or beside them. ePSXe's form is one, with names like `#Lives`."""
-    words = {number: _name_on(line) for number, line in lines}
-    has_titles = any(name and alone for name, alone in words.values())
-    comments = [line for _, line in lines if _HEADING.match(line)]
-    epsxe = [bool(_EPSXE_NAME.match(line)) for line in comments]
+    words = {number: _words_on(line) for number, line in lines}
+    headings = {number: name for number, line in lines if (name := _heading(line))}
+    epsxe = [bool(_EPSXE_NAME.match(line)) for number, line in lines if number in headings]
     # Only where nothing but `#` lines name the cheats is it sure where each of them ends.
-    headed = not has_titles and bool(comments) and (any(epsxe) or lines[0][1].startswith("#"))
-    forgive = BadContent if forgiving else Unusable if headed else _Nothing
+    headed = bool(headings) and (any(epsxe) or lines[0][0] in headings)
+    headed &= not any(name and alone for name, alone in words.values())
+    forgive: _Errors = (BadContent,) if forgiving else (Unusable,) if headed else ()
 
-    cheats, title = [Cheat("")], None
+    cheats = [Cheat("")]
+    title: tuple[int, str] | None = None  # a line of words, which a code must follow
     for number, line in lines:
         name, alone = words[number]
-        if heading := _HEADING.match(line):
-            if not title:
-                cheats.append(Cheat(heading[1]))
-        elif name and alone:
-            if not title:
-                cheats.append(Cheat(line))
-            title = title or (number, line)
+        if number in headings and not title:
+            cheats.append(Cheat(headings[number]))
+        elif name and alone and not title:
+            cheats.append(Cheat(line))
+            title = number, line
         elif not alone:
             if name and not headed and not title:
                 cheats.append(Cheat(name))
@@ -172,16 +172,19 @@ def _plain(lines: _Lines, forgiving: bool) -> CheatFile:
     if title and not (forgiving and cheats):
         with text.blaming(*title):
             raise BadContent("it is not a code, nor the name of a code that follows")
-    form = Form.LIST if not headed else Form.DATABASE if all(epsxe) else Form.PICKS
-    return CheatFile(form, cheats)
+    if not (headed and all(cheat.name for cheat in cheats)):
+        return CheatFile(Form.LIST, cheats)
+    return CheatFile(Form.DATABASE if all(epsxe) else Form.PICKS, cheats)
 
 
-class _Nothing(BadContent):
-    """This is never raised, so to forgive it is to forgive nothing."""
+def _heading(line: str) -> str:
+    """The name in a `#` line, unless that is a code which was commented out."""
+    match = _HEADING.match(line)
+    return match[1] if match and not starts_with_code(match[1]) else ""
 
 
-def _name_on(line: str) -> tuple[str, bool]:
-    """The words on a line, and whether it is free of codes, right or wrong."""
+def _words_on(line: str) -> tuple[str, bool]:
+    """The words on a line, and whether they are alone: with no code, right or wrong."""
     try:
         codes, words = split_line(line)
     except BadContent:

@@ -36,6 +36,10 @@ def split_line(line: str) -> tuple[list[Code], str]:
     return codes, _words_around_codes(line)
 
 
+def starts_with_code(line: str) -> bool:
+    return bool(_CODE.match(line))
+
+
 def respell(line: str) -> list[str]:
     """The codes on a line in the usual spelling, whether or not they can be run.
 

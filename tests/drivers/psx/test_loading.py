@@ -172,3 +172,11 @@ def test_among_picked_cheats_an_unusable_one_spoils_only_itself():
     assert (codes, 'skipped "Ammo"' in log) == ([FULL], True)
     with pytest.raises(BadContent, match="line 2"):
         load(picks(Typo="8001000 0001", Full=FULL))
+
+
+@pytest.mark.parametrize("comment", [f"#{OTHER}", f"# {OTHER}  # 1, was 0", "#note"])
+def test_a_comment_does_not_turn_a_bare_list_into_a_database(comment):
+    codes = [GATE, FULL, NONE, IF]
+    assert load("\n".join([*codes[:2], comment, *codes[2:]]))[0] == codes
+    if OTHER in comment:
+        assert load("\n".join([comment, *codes[:2], comment, *codes[2:]]))[0] == codes

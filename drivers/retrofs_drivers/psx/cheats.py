@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from retrofs_drivers import interruption
 from retrofs_drivers.errors import BadContent
-from retrofs_drivers.psx.cheatfiles import MAX_LINE as MAX_LINE
 from retrofs_drivers.psx.cheatfiles import Cheat, CheatFile, Form, read_cheats
 from retrofs_drivers.psx.clashes import Claims, writes_of
 from retrofs_drivers.psx.codelines import Unusable

@@ -159,3 +159,25 @@ def test_the_game_resumes_though_a_caller_was_killed_before_its_request_was_read
         caller.wait(10)
         (tmp_path / "hold.held").unlink()
         wait_for(lambda: m.stderr.read_text().endswith("EXIT (65)\n"), 10)
+
+
+def test_a_glob_of_cards_and_a_mount_point_that_is_not_empty(tmp_path):
+    (tmp_path / "mnt").mkdir()
+    for name in ("a.mcr", "b.mcr", "c.mcr", "mnt/hidden"):
+        (tmp_path / name).write_bytes(card_with({}))
+    cards = "--cards", "a.mcr", "b.mcr", "c.mcr"
+    assert "put the mount point first" in retrofs("mount", *cards, "mnt", cwd=tmp_path).stderr
+    for words, names in (
+        (("mnt", *cards, "--plain"), ["a.mcr", "b.mcr", "c.mcr"]),
+        (("--plain", "--cards", "a.mcr", "mnt"), ["a.mcr"]),
+    ):
+        result = retrofs("mount", *words, cwd=tmp_path)
+        try:
+            assert sorted(os.listdir(tmp_path / "mnt/cards")) == names
+        finally:
+            retrofs("umount", tmp_path / "mnt")
+        assert "warning: mnt is not empty" in result.stderr
+
+
+def test_short_help():
+    assert retrofs("mount", "-h").stdout == retrofs("mount", "--help").stdout != ""

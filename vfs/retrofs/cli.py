@@ -1,18 +1,25 @@
 """The command line. Each command imports what it needs, so that a mount starts quickly."""
 
 import inspect
+import os
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from itertools import pairwise
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from retrofs.trees import PATHS, TREES, Chosen, Tree
-from retrofs_drivers.errors import RetroError
+from retrofs_drivers.errors import BadContent, RetroError
 from retrofs_drivers.text import printable
 
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 MountPoint = Annotated[str, Argument(metavar="MNT", help="The mount point.")]
 Command = Callable[..., None]
@@ -98,15 +105,36 @@ def demo() -> None:
 @app.command()
 @_with_options_for(tree for tree in TREES if tree.has_self_test)
 def check(**values: str | None) -> None:
-    """Check FUSE, ports and cables, and run a read-only self-test on each device given."""
+    """Check FUSE and ports. Given a device, run a read-only self-test on it."""
     from retrofs.commands.check import check
 
     raise typer.Exit(0 if check(_chosen(values)) else 1)
 
 
+def _with_globs_spelled_out(words: list[str]) -> list[str]:
+    """The shell turns `--cards *.mcr` into one option and many words. Give each its option."""
+    takes = {f"--{tree.option}": tree.takes for tree in TREES}
+    spelled, option, has_mountpoint = words[:1], "", False
+    for before, word in pairwise(words):
+        if before in takes:
+            option = before if takes[before] == PATHS else ""
+        elif word.startswith("-"):
+            option = ""
+        elif not has_mountpoint:
+            has_mountpoint, misplaced, option = True, option, ""
+            if misplaced and os.path.isfile(word):
+                raise BadContent(
+                    f"put the mount point first: retrofs mount MNT {misplaced} PATH..."
+                )
+        elif option:
+            spelled.append(option)
+        spelled.append(word)
+    return spelled if words[:1] == ["mount"] else words
+
+
 def main() -> None:
     try:
-        app(prog_name="retrofs")
+        app(_with_globs_spelled_out(sys.argv[1:]), prog_name="retrofs")
     except RetroError as error:
         sys.exit(f"retrofs: {printable(str(error))}")
     except OSError as error:

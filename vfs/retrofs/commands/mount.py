@@ -14,6 +14,7 @@ from retrofs.trees import PATHS, TREES
 from retrofs_drivers.disk.mounts import is_within
 from retrofs_drivers.disk.state import state_folder
 from retrofs_drivers.errors import BadContent, Busy, RetroError
+from retrofs_drivers.text import printable
 
 _LEVELS = (logging.WARNING, logging.INFO, logging.DEBUG)
 _FORMAT = "%(asctime)s %(message)s"
@@ -25,6 +26,10 @@ def mount(path: str, options: Options, *, foreground: bool, verbosity: int) -> N
     logging.basicConfig(format="retrofs: %(message)s")
     for package in ("retrofs", "retrofs_drivers"):
         logging.getLogger(package).setLevel(_LEVELS[min(verbosity, 2)])
+    if os.path.isdir(mountpoint) and os.listdir(mountpoint):
+        logging.getLogger(__name__).warning(
+            "warning: %s is not empty; its files are hidden until you unmount", printable(path)
+        )
     made = not os.path.lexists(mountpoint)
     os.makedirs(mountpoint, exist_ok=True)
     try:

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -181,3 +182,27 @@ def test_a_glob_of_cards_and_a_mount_point_that_is_not_empty(tmp_path):
 
 def test_short_help():
     assert retrofs("mount", "-h").stdout == retrofs("mount", "--help").stdout != ""
+
+
+def test_status_shows_each_device_and_the_log(mount, source):
+    m = mount("--gs32", "sim", "--doctor", "sim", "--cards", source)
+    m.refuses("echo '[bold]fly' > gs32/ctl", "EINVAL")
+    words = " ".join(retrofs("status", m.path).stdout.split())
+    assert words.startswith("gs32 menu paused: no doctor idle log 20")
+    assert 'gs32/ctl: line 1, "[bold]fly"' in words
+    assert "not a retrofs mount" in retrofs("status", source).stderr
+
+
+def test_status_follows_a_whole_dump_until_ctrl_c(mount, tmp_path):
+    m = mount("--gs32", "sim")
+    m.sh("echo game > gs32/simulator")
+    dump = m.start("exec cat gs32/mem/ram.bin", stdout=subprocess.DEVNULL)
+    keys = [lambda _: int(re.search(r"bytes: (\d+)", m.sh("cat gs32/status"))[1]) > 1 << 18, b"\3"]
+    try:
+        shown = type_into([*RETROFS, "status", m.path, "--follow"], keys, tmp_path, b"%, ")
+    finally:
+        dump.kill()
+        dump.wait(30)
+    percents = [int(percent) for percent in re.findall(rb" (\d+)%, ", shown)]
+    assert percents == sorted(percents)
+    assert "━".encode() in shown

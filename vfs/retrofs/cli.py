@@ -95,6 +95,17 @@ def umount(mountpoint: MountPoint) -> None:
 
 
 @app.command()
+def status(
+    mountpoint: MountPoint,
+    follow: Annotated[bool, Option("-f", "--follow", help="Keep it up to date.")] = False,
+) -> None:
+    """Show each device's state and transfer, and the end of the log."""
+    from retrofs.commands.status import status
+
+    status(mountpoint, follow=follow)
+
+
+@app.command()
 def demo() -> None:
     """Take a tour on simulated hardware and generated files."""
     from retrofs.commands.demo import demo

@@ -24,7 +24,14 @@ def test_the_wheel_installs_into_a_clean_venv_and_runs_the_demo(tmp_path):
     shutil.rmtree(tmp_path / "copy")
     [wheel] = tmp_path.glob("dist/*.whl")
     names = " ".join(zipfile.ZipFile(wheel).namelist())
-    for name in ("retrofs/py.typed", "retrofs_drivers/py.typed", "LICENSE", ".service", ".rules"):
+    for name in (
+        "retrofs/py.typed",
+        "retrofs_drivers/py.typed",
+        "LICENSE",
+        ".xml",
+        ".service",
+        ".rules",
+    ):
         assert name in names
     run(sys.executable, "-m", "venv", "venv")
     run("venv/bin/pip", "install", "-c", PROJECT / "requirements/run.txt", wheel)

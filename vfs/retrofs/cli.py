@@ -106,6 +106,28 @@ def status(
 
 
 @app.command()
+def install_thumbnailer(
+    remove: Annotated[bool, Option("--remove", help="Take it out again.")] = False,
+) -> None:
+    """Make your file manager show each save's icon."""
+    from retrofs.commands.thumbnails import install
+
+    install(remove=remove)
+
+
+@app.command()
+def thumbnail(
+    save: Annotated[str, Argument(metavar="SAVE", help="A save of any kind.")],
+    output: Annotated[str, Argument(metavar="PNG", help="The file to write.")],
+    size: Annotated[int, Option(min=1, max=4096, help="The most pixels a side.")] = 128,
+) -> None:
+    """Write a save's icon as a picture."""
+    from retrofs.commands.thumbnails import thumbnail
+
+    thumbnail(save, output, size)
+
+
+@app.command()
 def demo() -> None:
     """Take a tour on simulated hardware and generated files."""
     from retrofs.commands.demo import demo

@@ -1,13 +1,14 @@
 """Telling which save is which, as a file manager does."""
 
 import configparser
+import os
 import shlex
 import subprocess
 
 from PIL import Image
 
 from tests.support.cards import card_with, data_of
-from tests.support.mounts import retrofs
+from tests.support.mounts import fails_with, retrofs
 
 SAVES = {"BASLUS-90001ONE": b"CS" + data_of("A")[2:], "no code": data_of("B")}
 
@@ -35,3 +36,13 @@ def test_saves_get_their_type_and_their_icon(mount, source, tmp_path, monkeypatc
     assert "not a save" in retrofs("thumbnail", __file__, tmp_path / "out").stderr
     assert retrofs("install-thumbnailer", "--remove").returncode == 0
     assert "ps1" not in kind(m / "cards/c.mcr/no code")
+
+
+def test_a_save_has_its_title_as_a_comment_which_listings_do_not_ask_for(mount, source, tmp_path):
+    (source / "c.mcr").write_bytes(card_with({f"S{n}": data_of("S") for n in range(15)}))
+    m = mount("--cards", source, "-vv")
+    m.sh(f"ls -l cards/c.mcr; rsync -a cards/c.mcr {tmp_path}/")
+    assert m.stderr.read_text().count("getxattr") <= 2  # whether labels and ACLs are supported
+    assert os.getxattr(m / "cards/c.mcr/S0", "user.xdg.comment") == b"Test"
+    with fails_with("ENODATA"):
+        os.getxattr(m / "cards/c.mcr", "user.xdg.comment")

@@ -17,6 +17,7 @@ from retrofs.nodes.text import UNKNOWN_SIZE
 from retrofs.state.trash import Pool
 from retrofs_drivers.errors import Corrupt, NameTooLong, RetroError
 from retrofs_drivers.memcard.save import Entry, Ref, Save
+from retrofs_drivers.text import printable
 
 
 class CardDirectory(Directory):
@@ -112,6 +113,11 @@ class _SaveFile(Document):
         self._loaded = await self._card.store.read(self._entry)
         incoming.note_read(self._loaded)
         return self._loaded.data
+
+    async def comment(self) -> str:
+        if not self._entry or self._entry.damage:
+            return ""
+        return printable((await self._card.store.read(self._entry)).title.strip())
 
     async def store(self, data: bytes) -> None:
         saves = incoming.saves_in(self._name, data, over=self._loaded)

@@ -6,6 +6,7 @@ The kernel may remember names, but no attributes and no content: every `stat`, `
 
 import errno
 import functools
+import logging
 import os
 import stat
 from collections.abc import Awaitable, Callable, Iterator, Sequence
@@ -22,17 +23,20 @@ from retrofs import limits
 from retrofs.kernel.errnos import refusal
 from retrofs.kernel.inodes import Inode, Inodes
 from retrofs.kernel.interrupts import has_given_up, signalled
-from retrofs.nodes.base import Access, Handle, Stat, TreePath
+from retrofs.nodes.base import Access, File, Handle, Stat, TreePath
 from retrofs.nodes.filesystem import Filesystem
 from retrofs.state.journal import Journal
 from retrofs_drivers import interruption
 from retrofs_drivers.errors import BadContent, Missing
+
+log = logging.getLogger(__name__)
 
 Request = TypeVar("Request", bound=Callable[..., Awaitable[Any]])
 
 _NAME_TIMEOUT = 3600
 _UID, _GID = os.getuid(), os.getgid()
 _BLOCK = 4096
+_COMMENT = b"user.xdg.comment"
 
 
 @dataclass(slots=True)
@@ -128,6 +132,20 @@ class Operations(pyfuse3.Operations):
         if mode & os.W_OK and (self._fs.read_only or not info.writable):
             return False
         return info.is_directory or not mode & os.X_OK
+
+    @_on_inode
+    async def getxattr(self, inode: int, name: bytes, ctx: RequestContext) -> bytes:
+        """`ls -l` stops asking for security labels once it hears that they are not supported.
+
+        There is no `listxattr`, as `cp -a` and file managers would call that for every file.
+        """
+        log.debug("getxattr %r", name)
+        if not name.startswith(b"user."):
+            raise FUSEError(errno.EOPNOTSUPP)
+        node = await self._fs.find(self.inodes[inode].path) if name == _COMMENT else None
+        if isinstance(node, File) and (comment := await node.comment()):
+            return comment.encode()
+        raise FUSEError(pyfuse3.ENOATTR)
 
     async def statfs(self, ctx: RequestContext) -> pyfuse3.StatvfsData:
         """File managers ask for room first. Whether a card has any shows at `close`."""

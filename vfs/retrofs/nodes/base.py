@@ -76,6 +76,10 @@ class File(ABC):
     @abstractmethod
     async def open(self, access: Access) -> Handle: ...
 
+    async def comment(self) -> str:
+        """What a file manager may show beside the name."""
+        return ""
+
     async def set_date(self, mtime_ns: int) -> None:
         """Ignored, unless the file can keep a date."""
         return

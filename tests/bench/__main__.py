@@ -6,12 +6,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.bench import cards, cheats, pcsx, ports, roms, startup
+from tests.bench import cards, cheats, pcsx, ports, readers, roms, startup
 from tests.support.mounts import Mounts
 
 SUITES = {
     "startup": startup.run,
     "gs32": ports.gameshark,
+    "gs32-cards": readers.listings,
+    "reader": readers.frames,
     "doctor": ports.game_doctor,
     "cards": cards.run,
     "roms": roms.run,

@@ -1,4 +1,4 @@
-"""What must work alike on an image and on a GameShark's card."""
+"""What must work alike on an image, on a GameShark's card and in a reader."""
 
 import errno
 import json
@@ -19,13 +19,14 @@ from tests.support.terminal import type_into
 A, B, C = data_of("A"), data_of("B", 2), data_of("C", 3)
 
 
-@pytest.fixture(params=["image", "gameshark"])
+@pytest.fixture(params=["image", "gameshark", "reader"])
 def m(request, mount, source, tmp_path, monkeypatch):
     """A mount with the cards $ONE and $TWO, and the files A, B and C in $HOST."""
     (source / "one.mcr").write_bytes(card_with({}))
     (source / "two.mcr").write_bytes(card_with({}))
-    mounted = mount("--cards", source, "--gs32", "sim")
-    mounted.one = mounted / ("cards/one.mcr" if request.param == "image" else "gs32/card1")
+    mounted = mount("--cards", source, "--gs32", "sim", "--reader", "sim")
+    places = {"image": "cards/one.mcr", "gameshark": "gs32/card1", "reader": "reader/card1"}
+    mounted.one = mounted / places[request.param]
     mounted.two, mounted.host = mounted / "cards/two.mcr", tmp_path / "host"
     mounted.host.mkdir()
     for name, data in {"A": A, "B": B, "C": C}.items():

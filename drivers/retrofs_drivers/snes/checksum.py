@@ -6,13 +6,13 @@ follows from those.
 
 from array import array
 from collections.abc import Sequence
-from functools import cached_property
 
 from retrofs_drivers.snes.extents import BLOCK, Readable, once_per_content
+from retrofs_drivers.snes.lazy import lazy
 
 _FIELD_AT = 0x1C  # in the internal header: the checksum's complement, and then the checksum
 _FIELD_COUNTS_AS = b"\xff\xff\0\0"
-_STEP = 16 * BLOCK  # read at a time, which is little enough to stay in the processor's cache
+_STEP = 32 * BLOCK  # read at a time, which is little enough to stay in the processor's cache
 
 
 class Checksums:
@@ -39,7 +39,7 @@ class Checksums:
         sums[header_at // BLOCK] += sum(_FIELD_COUNTS_AS) - sum(field)
         return [total for _, total in sorted(zip(order, sums, strict=True))] if order else sums
 
-    @cached_property
+    @lazy
     def _block_sums(self) -> Sequence[int]:
         return _sum_blocks(self._body)
 

@@ -160,4 +160,7 @@ def header_for(
     if layout is Layout.EXHIROM and game_code.startswith(_TALES_OF_PHANTASIA):
         segments |= dict.fromkeys(("60H", "70H", "60L", "70L"), SRAM)
     limit = next((byte for byte, kbit in SRAM_LIMITS.items() if kbit == sram), 0x80)
-    return DoctorHeader(limit, bytes(segments.values()), banks)
+    return _shared_header(limit, bytes(segments.values()), banks)
+
+
+_shared_header = cache(DoctorHeader)  # there are few, and each remembers what its map means

@@ -1,5 +1,6 @@
 """`header.toml`: a ROM's own header and its Game Doctor header, and edits to both."""
 
+import functools
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -40,9 +41,15 @@ def render(rom: Rom) -> str:
     with suppress(Corrupt):  # the warnings say why there is no header
         header = rom.doctor_header
         tables.append(table("doctor", _names(rom) | words.settings(header), _NOTES | chosen))
-        tables.append(table("doctor.map", words.segments(header), _NOTES))
-        if reserved := words.reserved(header):
-            tables.append(table("doctor.reserved", reserved))
+        tables.append(_map_tables(header))
+    return "\n".join(tables)
+
+
+@functools.lru_cache(maxsize=64)  # a collection has few different headers
+def _map_tables(header: DoctorHeader) -> str:
+    tables = [table("doctor.map", words.segments(header), _NOTES)]
+    if reserved := words.reserved(header):
+        tables.append(table("doctor.reserved", reserved))
     return "\n".join(tables)
 
 

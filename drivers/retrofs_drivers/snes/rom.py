@@ -1,7 +1,6 @@
 """A ROM, in whatever form it came, and every other form of it as a view of that one."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 from retrofs_drivers.errors import Corrupt
 from retrofs_drivers.snes import bus, completeness, interleave, names, recognition
@@ -10,6 +9,7 @@ from retrofs_drivers.snes.doctorheader import DoctorHeader, header_for, standard
 from retrofs_drivers.snes.dump import Dump
 from retrofs_drivers.snes.extents import BLOCK, MBIT, Joined, Literal, Readable, Reordered, Window
 from retrofs_drivers.snes.interleave import UNIT, Order
+from retrofs_drivers.snes.lazy import lazy
 from retrofs_drivers.snes.recognition import Finding
 
 
@@ -64,12 +64,12 @@ class Rom:
         more = ("split" * self.dump.is_split, self.patch and "patched")
         return ", ".join(filter(None, (*words, *more))) or "plain"
 
-    @cached_property
+    @lazy
     def checksum_ok(self) -> bool:
         found = self.finding
         return found is not None and recognition.sums_right(self.dump, found, self._stored_order)
 
-    @cached_property
+    @lazy
     def incomplete(self) -> str:
         """Why the source cannot be the whole ROM; empty if it can."""
         if self.patch and self.finding:
@@ -82,7 +82,7 @@ class Rom:
             raise Corrupt(self.incomplete)
         return self.finding
 
-    @cached_property
+    @lazy
     def is_finished(self) -> bool:
         """Whether the source is ready for a Game Doctor, and so is passed on as it is.
 
@@ -95,7 +95,7 @@ class Rom:
         has_map = standard_map(found.layout, self.dump.blocks) is not None
         return not (is_plain_hirom and has_map and self.stored_header.is_high)
 
-    @cached_property
+    @lazy
     def plain(self) -> Readable:
         """No copier header, and not interleaved."""
         if not self.found.interleaved:
@@ -103,13 +103,13 @@ class Rom:
         order = self._stored_order
         return Reordered(self.body, sorted(range(len(order)), key=order.__getitem__))
 
-    @cached_property
+    @lazy
     def doctor_order(self) -> Order:
         if self.is_finished:
             return list(self._stored_order)
         return interleave.doctor_order(self.found.layout, self.dump.blocks)
 
-    @cached_property
+    @lazy
     def generated_header(self) -> DoctorHeader | None:
         """The header that this ROM needs, if a map is known for it."""
         found = self.found
@@ -124,7 +124,7 @@ class Rom:
             raise Corrupt(f"no Game Doctor map is known for so large a {self.found.layout}")
         return header
 
-    @cached_property
+    @lazy
     def doctor_image(self) -> Readable:
         return Joined([Literal(self.doctor_header.build()), self._doctor_body])
 
@@ -132,7 +132,7 @@ class Rom:
     def doctor_name(self) -> str:
         return names.stem(self.name, len(self.doctor_order) * BLOCK // MBIT, self.choices.letters)
 
-    @cached_property
+    @lazy
     def part_sizes(self) -> list[int]:
         """In blocks. Each part starts a new DRAM unit, so the cuts must be those of the map."""
         header, stored = self.doctor_header, self.dump.file_sizes
@@ -144,7 +144,7 @@ class Rom:
             raise Corrupt(f"a Game Doctor takes {names.MAX_PARTS} parts at most")
         return sizes
 
-    @cached_property
+    @lazy
     def parts(self) -> dict[str, Readable]:
         """By name, without `.078`. The first has the header."""
         parts: dict[str, Readable] = {}
@@ -155,15 +155,15 @@ class Rom:
             parts[stem], start = Window(image, start, end - start), end
         return parts
 
-    @cached_property
+    @lazy
     def bus(self) -> Readable:
         """The 16 MiB of SNES addresses. What is not DRAM reads as zeros."""
         return Reordered(self._doctor_body, bus.bus(self.doctor_header, self.part_sizes))
 
-    @cached_property
+    @lazy
     def _doctor_body(self) -> Readable:
         return Reordered(self.plain, self.doctor_order)
 
-    @cached_property
+    @lazy
     def _stored_order(self) -> list[int]:
         return recognition.stored_order(self.dump, self.finding) if self.finding else []

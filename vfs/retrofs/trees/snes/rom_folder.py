@@ -1,9 +1,9 @@
 """One ROM's folder: every form of it, computed on demand and never written to disk."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from retrofs.nodes.base import Stat
 from retrofs.nodes.directory import Directory, Node, no_such
@@ -20,6 +20,8 @@ from retrofs.trees.snes.patches import Patches
 from retrofs.trees.snes.views import FILES, FOLDERS, LoadedRom
 from retrofs_drivers.errors import BadContent, Corrupt, TooLarge
 from retrofs_drivers.snes.extents import DiskFile, Readable
+
+T = TypeVar("T")
 
 _SRAM, _SRAM_FOLDER, _PATCHED = "sram.b00", "sram", "patched"
 
@@ -82,7 +84,7 @@ class RomFolder(Directory):
     async def _nodes(self, name: str) -> dict[str, Node]:
         loaded = await self._load()
         if name not in loaded.views:
-            await self._disk.run(loaded.build, name)
+            await self._reading(loaded, partial(loaded.build, name))
         return {name: self._node(loaded, name, view) for name, view in loaded.views[name].items()}
 
     def _node(self, loaded: LoadedRom, name: str, view: Readable | Corrupt) -> Node:
@@ -97,12 +99,15 @@ class RomFolder(Directory):
         self, loaded: LoadedRom, view: Readable, mtime_ns: int, *, copy_is_writable: bool = True
     ) -> View:
         async def read(offset: int, size: int) -> bytes:
-            piece = partial(view.read, offset, size)
-            if loaded.rom.zipped:
-                return await self._disk.run(piece)
-            return await self._disk.read(loaded.paths, piece)
+            return await self._reading(loaded, partial(view.read, offset, size))
 
         return View(Stat(view.size, mtime_ns, copy_is_writable=copy_is_writable), read)
+
+    async def _reading(self, loaded: LoadedRom, call: Callable[[], T]) -> T:
+        """Unpacking takes too long to do without a thread, even from the page cache."""
+        if loaded.rom.zipped:
+            return await self._disk.run(call)
+        return await self._disk.read(loaded.paths, call)
 
     async def _sram_nodes(self, name: str, save: DiskFile) -> dict[str, Node]:
         loaded = await self._load()

@@ -43,7 +43,7 @@ class Reading(NamedTuple):
 # The first wins a tie.
 _READINGS = (
     *(Reading(layout, False) for layout in (Layout.EXHIROM, Layout.EXLOROM)),
-    *(Reading(layout, False) for layout in (Layout.HIROM, Layout.LOROM)),
+    *(Reading(layout, False) for layout in (Layout.LOROM, Layout.HIROM)),
     *(Reading(layout, True) for layout in (Layout.HIROM, Layout.EXHIROM)),
 )
 

@@ -157,3 +157,8 @@ def test_saves_are_no_roms():
         with pytest.raises(NotARom):
             load(data, name)
     assert load_first(cases.save_named_like_a_part()).plain.size == MBIT
+
+
+def test_a_doubled_lorom_with_no_mode_byte():
+    data = edited(make_rom("lorom", 0.25, 0), 0x7FC0, o15=b"\0")
+    assert reading(load(data * 2)) == "lorom"

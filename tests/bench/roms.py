@@ -1,12 +1,18 @@
-"""Converted ROMs beside a bare pyfuse3 server, and large folders of them."""
+"""Converted ROMs beside a bare pyfuse3 server, their headers, patches, and large folders."""
 
 import os
+import shutil
 import time
+from functools import partial
 
 from tests.bench.bare_server import LAUNCHER
-from tests.bench.measure import medians, peak_memory, report, seconds
+from tests.bench.measure import command, medians, peak_memory, report, seconds
 from tests.bench.startup import until_it_answers
+from tests.support import patches
 from tests.support.make_rom import make_rom
+
+_USUAL_SHAPES = [("lorom", mbit) for mbit in (4, 4, 8, 8, 12, 16)]
+_USUAL_SHAPES += [("hirom", mbit) for mbit in (8, 16, 24, 32)]
 
 
 def read_through(path):
@@ -18,6 +24,8 @@ def read_through(path):
 
 def run(folder, mounts, scale):
     _conversion(folder, mounts, scale)
+    _headers(folder, mounts, 200 * scale)
+    _patching(folder, mounts, 2000 * scale)
     _collection(folder, mounts, 10_000 * scale)
 
 
@@ -42,6 +50,58 @@ def _conversion(folder, mounts, count):
         rounds=9,
     )
     report(f"{count} x 32 Mbit HiROM as `gd3/NAME`, cold", *times, "ms", ratio=2)
+
+
+def _headers(folder, mounts, count):
+    """The first read is on a new mount, so it includes the listing and loading NumPy."""
+    (roms := folder / "usual").mkdir()
+    contents = [make_rom(*shape, 64) for shape in _USUAL_SHAPES]
+    for number in range(count):
+        (roms / f"{number}.sfc").write_bytes(contents[number % len(contents)])
+    os.sync()
+
+    def trial(reads):
+        m = mounts("--roms", roms)
+        os.stat(m.path)
+        cat = command("sh", "-c", 'cat "$0"/*/header.toml', m / "snes")
+        taken = [seconds(cat) for _ in range(reads)]
+        m.stop()
+        return taken[-1]
+
+    md5sum = command("md5sum", *roms.iterdir())
+    first, second, baseline = medians(lambda: trial(1), lambda: trial(2), lambda: seconds(md5sum))
+    what = f"{count:,} ROMs of 4 to 32 Mbit: `cat */header.toml`"
+    report(f"{what}, first read, beside `md5sum`", first, baseline, "s", ratio=1)
+    report(f"{what} again", second, baseline, "s")
+    shutil.rmtree(roms)
+
+
+def _patching(folder, mounts, records):
+    (roms := folder / "patched").mkdir()
+    (roms / "game.sfc").write_bytes(old := make_rom("hirom", 32, 64))
+    new, step, actions = bytearray(old), 2_000_000 // records, []
+    for at in range(0x20000, 0x20000 + records * step, step):
+        new[at : at + 50] = text = (b"text %d " % at * 9)[:50]
+        actions += [patches.action(patches.TARGET_READ, 50, text)]
+        actions += [patches.action(patches.SOURCE_READ, step - 50)]
+    ends = (0x20000, len(old) - 0x20000 - records * step)
+    before, after = (patches.action(patches.SOURCE_READ, size) for size in ends)
+    (roms / "game-ips.ips").write_bytes(patches.ips_between(old, bytes(new), header=512))
+    (roms / "game-bps.bps").write_bytes(patches.bps(old, new, before, *actions, after))
+    time.sleep(0.1)
+
+    def trial(path):
+        m = mounts("--roms", roms)
+        read_through(m / "snes/game.sfc/header.toml")
+        taken = seconds(lambda: read_through(m / f"snes/game.sfc/{path}/gd3/SF32GAM"))
+        m.stop()
+        return taken
+
+    paths = (".", "patched/game-ips", "patched/game-bps")
+    plain, *times = medians(*(partial(trial, path) for path in paths))
+    for kind, taken in zip(("IPS", "BPS"), times, strict=True):
+        what = f"32 Mbit with {records:,} changes by {kind} as `gd3/NAME`, beside the unpatched"
+        report(what, taken, plain, "ms")
 
 
 def _collection(folder, mounts, count):

@@ -4,6 +4,7 @@ import pytest
 
 import retrofs_drivers
 from retrofs import limits
+from retrofs_drivers.memcard import zipped
 from retrofs_drivers.pcsx.breakpoints import MAX_BREAKPOINTS
 from retrofs_drivers.pcsx.client import MAX_STEPS
 from retrofs_drivers.psx import interpreter
@@ -25,6 +26,11 @@ def figures(page):
     return [int(number.replace(",", "")) << 20 * bool(unit) for number, unit in found]
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     run_examples(page, tmp_path)
@@ -32,16 +38,18 @@ def test_the_examples_run(page, tmp_path):
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            assert (path := page.parent / (target or page.name)).exists(), f"{page.name}: {target}"
+            assert not anchor or anchor in anchors(path), f"{page.name}: {target}#{anchor}"
 
 
 def test_the_stated_limits_are_the_real_ones():
     assert figures("limits.md") == [
-        *(limits.CARD_FILE, limits.TEXT_FILE, MAX_SOURCE, MAX_MEMBERS, limits.STAGED_TOTAL),
+        *(limits.CARD_FILE, limits.TEXT_FILE, MAX_SOURCE, MAX_MEMBERS),
+        *(zipped.MAX_MEMBERS, limits.STAGED_TOTAL),
         *(limits.SCRATCH_FILES, MAX_LINE, limits.CONTROL_LINE, MAX_CODES),
         *(interpreter.MAX_STEPS, MAX_LISTED, MAX_UNDO, MAX_WATCHES, MAX_BREAKPOINTS),
-        *(MAX_STEPS, limits.LOG_LINES, limits.LOG_LINE, limits.EVENT_BACKLOG),
+        *(MAX_STEPS, limits.DATES, limits.LOG_LINES, limits.LOG_LINE, limits.EVENT_BACKLOG),
     ]
     assert figures("trash.md") == [figure for bound in limits.TRASH.values() for figure in bound]
 

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from itertools import groupby
 
 from retrofs.commands.demo import make_files
 from retrofs.commands.mountpoint import is_mounted, unmount
@@ -21,9 +22,10 @@ def run_examples(page, home):
     make_files(home)
     (home / "backup").mkdir()
     path = f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"
-    environment = os.environ | {"HOME": str(home), "PATH": path}
+    environment = os.environ | {"HOME": str(home), "PATH": path, "XDG_DATA_HOME": ""}
     try:
-        for kind, code in examples(page):
+        for kind, blocks in groupby(examples(page), key=lambda example: example[0]):
+            code = "".join(code for _, code in blocks)  # one shell, so that `cd` lasts
             command = [*(["bash", "-ex"] if kind == "sh" else [sys.executable]), "-c", code]
             result = subprocess.run(
                 command, cwd=home, env=environment, capture_output=True, text=True, timeout=200

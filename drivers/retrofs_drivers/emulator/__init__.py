@@ -1,0 +1,1 @@
+"""What the drivers of all emulators share. `backend.py` says what a new one must offer."""

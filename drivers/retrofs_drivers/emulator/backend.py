@@ -1,0 +1,73 @@
+"""What an emulator's driver offers. Every one is a `Backend`, and some can do more.
+
+Tasks may share a driver. It connects when it must, and raises Offline when it cannot.
+"""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, Protocol
+
+from retrofs_drivers.ram.device import Device
+from retrofs_drivers.ram.dialect import Dialect
+from retrofs_drivers.ram.machine import Machine
+from retrofs_drivers.ram.regions import Region
+from retrofs_drivers.ram.runner import Emulator
+
+Action = Callable[[], Awaitable[object]]
+
+
+class State(Enum):
+    RUNNING = 0
+    PAUSED = 1
+    TRACE = 2  # in the middle of a step
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A console that is emulated."""
+
+    name: str
+    machine: Machine
+    codes: Dialect[Any]
+    regions: tuple[Region, ...]  # its RAM, and the parts of that which have names
+
+
+class Memory(Device, Emulator, Protocol):
+    """An emulator's memory, on which codes can be run too."""
+
+
+@dataclass(frozen=True)
+class SaveRam:
+    """The battery-backed RAM of a game, in which it keeps its saves."""
+
+    size: int
+    read: Callable[[], Awaitable[bytes]]
+    write: Callable[[bytes], Awaitable[None]]
+
+
+@dataclass(frozen=True)
+class Game:
+    """What is being played. Its memory raises Offline while something else is."""
+
+    system: System
+    memory: Memory
+    name: str = ""  # if the emulator tells
+    save_ram: SaveRam | None = None
+
+
+class Backend(Protocol):
+    @property
+    def commands(self) -> Mapping[str, Action]:
+        """What it can be told to do, such as `pause`."""
+
+    async def status(self) -> tuple[State, dict[str, str]]: ...
+
+    async def version(self) -> tuple[str, dict[str, str]]:
+        """The emulator's name, and details."""
+
+    async def game(self) -> Game:
+        """This is asked often, so the answer may be a moment old."""
+
+    async def aclose(self) -> None:
+        """Leave the game running if it was we who stopped it, and nothing of ours behind."""

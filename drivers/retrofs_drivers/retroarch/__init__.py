@@ -1,0 +1,1 @@
+"""RetroArch's network commands, for PlayStation and SNES cores."""

@@ -177,5 +177,6 @@ def settings_dump(data):
 
 
 import tests.fuzz.cheat_targets  # noqa: E402
+import tests.fuzz.emulator_targets  # noqa: E402
 import tests.fuzz.reader_targets  # noqa: E402
 import tests.fuzz.snes_targets  # noqa: E402, F401

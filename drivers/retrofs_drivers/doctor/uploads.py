@@ -33,6 +33,8 @@ def save_upload(file_name: str, data: bytes, game: str | None = None) -> Upload 
 
     `game` is the stem of the loaded game, which a saver must bear. Raises BadContent, TooLarge.
     """
+    if file_name == "sram.bin":  # as a running emulator's is called in the mount
+        file_name = "sram.srm"
     if match := sram.SRAM_NAME.fullmatch(file_name):
         return Upload(_stem(match[1], game), (match[2] or "B00").upper(), sram.for_copier(data))
     if match := sram.SAVER_NAME.fullmatch(file_name):

@@ -16,6 +16,7 @@ def play(image, date=THEN, **saves):
     """Rewrite the image behind the mount, as a handheld with no clock does."""
     image.write_bytes(card_with(saves))
     os.utime(image, (date, date))
+    time.sleep(0.1)  # for which `stat` may lag behind another program
 
 
 def date(path):

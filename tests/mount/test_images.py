@@ -51,8 +51,9 @@ def test_folders_are_mirrored_as_they_now_are(mount, source, tmp_path):
     ]
     assert (m.ls("cards/sub/deep.mcd"), m.ls("cards/x (2)")) == (["sub"], ["source"])
     (source / "sub/deep.mcd").write_bytes(card_with({"NEW": B}))
-    assert not (m / "cards/sub/deep.mcd/sub").exists()
     assert (m / "cards/sub/deep.mcd/NEW").read_bytes() == B
+    time.sleep(0.1)  # for which `stat` may lag behind another program
+    assert not (m / "cards/sub/deep.mcd/sub").exists()
     m.refuses("mv cards/x cards/sub/", "EACCES")  # it was named on the command line
     opened = os.scandir(m / "cards/sub/deep.mcd")
     (source / "sub/deep.mcd").unlink()
@@ -315,3 +316,27 @@ def test_a_short_card_that_is_named_after_its_game_is_still_a_card(mount, source
     m = mount("--cards", source)
     (m / "cards/c/BASLUS-90001.mcr").write_bytes(card_with({"A": A})[: 2 * BLOCK])
     assert bios((source / "c").read_bytes()) == {"A": A}
+
+
+def test_kept_attributes_hide_no_change(mount, source):
+    """No pause here is long enough for the kernel's copy to expire, except the last."""
+    (source / "c").write_bytes(card_with({"A": A}))
+    (source / "link").symlink_to("c")
+    m = mount("--cards", source)
+    save = m / "cards/c/A"
+    for data, name in ((B, "c/x.mcs"), (A, "link/x.mcs")) * 3:
+        save.stat()
+        (m / "cards" / name).write_bytes(mcs_of("A", data))
+        assert save.stat().st_size == len(data)
+    for data in (B, A) * 3:
+        save.stat()
+        (source / "c").write_bytes(card_with({"A": data}))
+        with save.open("rb") as file:
+            assert (os.fstat(file.fileno()).st_size, file.read()) == (len(data), data)
+    (source / "c").write_bytes(card_with({"A": B, "NEW": A}))
+    assert m.ls("cards/c") == ["A", "NEW"]
+    (source / "c").write_bytes(card_with({"A": A}))
+    time.sleep(0.1)
+    assert (save.stat().st_size, (m / "cards/c/NEW").exists()) == (len(A), False)
+    (m / "cards/ctl").write_text("format c")
+    assert not save.exists()

@@ -29,15 +29,24 @@ class CardDirectory(Directory):
         self._twins, self._written = twins_of(store.identity), written
 
     async def stat(self) -> Stat:
-        return Stat(0, self._written or MOUNTED_AT, writable=True, is_directory=True)
+        return Stat(
+            0,
+            self._written or MOUNTED_AT,
+            writable=True,
+            is_directory=True,
+            may_be_kept=not self.slow,
+        )
 
     async def date_of(self, name: str, content: bytes) -> int:
         return await self.context.dates.of(self.store.identity, name, content, self._written)
 
-    async def entries(self) -> Mapping[str, bool]:
+    async def entries(self) -> Mapping[str, Stat | bool]:
         entries = await self.store.entries(afresh=True)
         self._twins.note_listing(entries)
-        return {host_name(entry.ref, entry.slot): False for entry in entries}
+        files = {host_name(entry.ref, entry.slot): entry for entry in entries}
+        if self.slow:
+            return dict.fromkeys(files, False)
+        return {name: await _SaveFile(self, name, entry).stat() for name, entry in files.items()}
 
     async def lookup(self, name: str) -> Node:
         return _SaveFile(self, name, await self._entry(name))
@@ -104,7 +113,8 @@ class _SaveFile(Document):
             with suppress(Corrupt):
                 content = await self.load()
                 name = host_name(self._entry.ref, self._entry.slot) if self._entry else self._name
-                return Stat(len(content), await self._card.date_of(name, content), writable=True)
+                date = await self._card.date_of(name, content)
+                return Stat(len(content), date, writable=True, may_be_kept=not self._card.slow)
         return Stat((self._entry and self._entry.size) or UNKNOWN_SIZE, writable=True)
 
     async def load(self) -> bytes:

@@ -1,14 +1,14 @@
 """FUSE requests, turned into operations on paths.
 
-The kernel may remember names, but no attributes and no content: every `stat`, `open` and
-`read` comes here and is answered afresh.
+The kernel may remember names, but no listings and no content: every `readdir`, `open` and `read`
+comes here and is answered afresh. For `stat`, see `attributes.py`.
 """
 
 import errno
 import functools
 import logging
 import os
-import stat
+import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -20,10 +20,12 @@ import trio
 from pyfuse3 import EntryAttributes, FileInfo, FUSEError, RequestContext, SetattrFields
 
 from retrofs import limits
+from retrofs.kernel.attributes import BLOCK, Attributes
 from retrofs.kernel.errnos import refusal
 from retrofs.kernel.inodes import Inode, Inodes
 from retrofs.kernel.interrupts import has_given_up, signalled
 from retrofs.nodes.base import Access, File, Handle, Stat, TreePath
+from retrofs.nodes.document import Snapshot
 from retrofs.nodes.filesystem import Filesystem
 from retrofs.state.journal import Journal
 from retrofs_drivers import interruption
@@ -33,9 +35,6 @@ log = logging.getLogger(__name__)
 
 Request = TypeVar("Request", bound=Callable[..., Awaitable[Any]])
 
-_NAME_TIMEOUT = 3600
-_UID, _GID = os.getuid(), os.getgid()
-_BLOCK = 4096
 _COMMENT = b"user.xdg.comment"
 
 
@@ -44,7 +43,14 @@ class _OpenFile:
     inode: Inode
     handle: Handle
     opener: int
-    appending: bool
+    access: Access
+
+
+@dataclass(slots=True)
+class _OpenDirectory:
+    path: TreePath
+    entries: Sequence[tuple[str, Stat | bool]] = ()  # attributes, or only whether it is a directory
+    listed_at: float = 0
 
 
 def _guarded(subject: Callable[..., TreePath]) -> Callable[[Request], Request]:
@@ -68,6 +74,19 @@ _on_name = _guarded(lambda self, parent, name, *_: self.child(parent, name))
 _on_handle = _guarded(lambda self, fh, *_: self.files[fh].inode.path)
 
 
+def _changes(request: Request) -> Request:
+    """Marks a request after which no attributes that the kernel has kept may be used."""
+
+    @functools.wraps(request)
+    async def changing(self: "Operations", *arguments: Any) -> Any:
+        try:
+            return await request(self, *arguments)
+        finally:
+            self.attributes.expire_all()
+
+    return cast(Request, changing)
+
+
 class Operations(pyfuse3.Operations):
     supports_dot_lookup = False
 
@@ -75,7 +94,8 @@ class Operations(pyfuse3.Operations):
         self.journal, self.inodes = journal, Inodes()
         self.files: dict[int, _OpenFile] = {}
         self._fs, self._ready = filesystem, ready
-        self._listings: dict[int, tuple[TreePath, list[tuple[str, bool]]]] = {}
+        self._listings: dict[int, _OpenDirectory] = {}
+        self.attributes = Attributes()
         self._handle_numbers = count(1)
         self._waits: set[trio.CancelScope] = set()
 
@@ -106,6 +126,7 @@ class Operations(pyfuse3.Operations):
             return await self._current(known, even_if_gone=known.opens > 0)
 
     @_on_inode
+    @_changes
     async def setattr(
         self,
         inode: int,
@@ -150,8 +171,8 @@ class Operations(pyfuse3.Operations):
     async def statfs(self, ctx: RequestContext) -> pyfuse3.StatvfsData:
         """File managers ask for room first. Whether a card has any shows at `close`."""
         data = pyfuse3.StatvfsData()
-        data.f_bsize = data.f_frsize = _BLOCK
-        data.f_blocks = data.f_bfree = data.f_bavail = limits.STAGED_TOTAL // _BLOCK
+        data.f_bsize = data.f_frsize = BLOCK
+        data.f_blocks = data.f_bfree = data.f_bavail = limits.STAGED_TOTAL // BLOCK
         data.f_files = data.f_ffree = data.f_favail = limits.SCRATCH_FILES
         data.f_namemax = 255
         return data
@@ -162,20 +183,24 @@ class Operations(pyfuse3.Operations):
         with _stale_if_missing():
             await self._fs.directory(path)
         fh = next(self._handle_numbers)
-        self._listings[fh] = path, []
+        self._listings[fh] = _OpenDirectory(path)
         return fh
 
-    @_guarded(lambda self, fh, *_: self._listings[fh][0])
+    @_guarded(lambda self, fh, *_: self._listings[fh].path)
     async def readdir(self, fh: int, start_id: int, token: pyfuse3.ReaddirToken) -> None:
-        """The attributes here expire at once, so listing a name never costs its content."""
-        path, entries = self._listings[fh]
+        """Where attributes are not to be had cheaply, we give stand-ins that expire at once."""
+        listing = self._listings[fh]
         if start_id == 0:
+            listing.listed_at = time.monotonic()
             with _stale_if_missing():
-                entries[:] = await self._fs.entries(path)
-        for index in range(start_id, len(entries)):
-            name, is_directory = entries[index]
-            inode = self._inode((*path, name), is_directory)
-            attributes = _attributes(inode, Stat(inode.size, is_directory=is_directory))
+                listing.entries = await self._fs.entries(listing.path)
+        for index in range(start_id, len(listing.entries)):
+            name, info = listing.entries[index]
+            is_directory = info if isinstance(info, bool) else info.is_directory
+            inode = self._inode((*listing.path, name), is_directory)
+            if isinstance(info, bool):
+                info = Stat(inode.size, is_directory=is_directory)
+            attributes = self.attributes.of(inode, info, listing.listed_at)
             if not pyfuse3.readdir_reply(token, os.fsencode(name), attributes, index + 1):
                 self.inodes.forget(inode.number, 0)
                 return
@@ -212,19 +237,26 @@ class Operations(pyfuse3.Operations):
             return await file.handle.read(off, size)
 
     @_on_handle
+    @_changes
     async def write(self, fh: int, off: int, buf: bytes) -> int:
         file = self.files[fh]
         with _interruptible_by(file.opener):
-            await (file.handle.append if file.appending else file.handle.write)(off, buf)
+            await (file.handle.append if file.access.appending else file.handle.write)(off, buf)
         file.inode.size = max(file.inode.size, off + len(buf))  # `readdir` tells the kernel this
         return len(buf)
 
     @_on_handle
     async def flush(self, fh: int) -> None:
-        with _interruptible_by(self.files[fh].opener):
-            await self.files[fh].handle.flush()
+        file = self.files[fh]
+        try:
+            with _interruptible_by(file.opener):
+                await file.handle.flush()
+        finally:
+            if file.access.writing:
+                self.attributes.expire_all()
 
     @_on_handle
+    @_changes
     async def fsync(self, fh: int, datasync: bool) -> None:
         with _interruptible_by(self.files[fh].opener):
             await self.files[fh].handle.sync()
@@ -238,12 +270,14 @@ class Operations(pyfuse3.Operations):
             refusal(error, file.inode.path, self.journal)
 
     @_on_name
+    @_changes
     async def unlink(self, parent_inode: int, name: bytes, ctx: RequestContext) -> None:
         path = self.child(parent_inode, name)
         await self._fs.unlink(path)
         self.inodes.unlink(path)
 
     @_guarded(lambda self, _, __, parent, name, *___: self.child(parent, name))
+    @_changes
     async def rename(
         self,
         parent_inode_old: int,
@@ -261,6 +295,7 @@ class Operations(pyfuse3.Operations):
         self.inodes.rename(old, new)
 
     @_on_name
+    @_changes
     async def mkdir(
         self, parent_inode: int, name: bytes, mode: int, ctx: RequestContext
     ) -> EntryAttributes:
@@ -269,6 +304,7 @@ class Operations(pyfuse3.Operations):
         return await self._entry(path)
 
     @_on_name
+    @_changes
     async def rmdir(self, parent_inode: int, name: bytes, ctx: RequestContext) -> None:
         path = self.child(parent_inode, name)
         await self._fs.remove_directory(path)
@@ -280,10 +316,11 @@ class Operations(pyfuse3.Operations):
     link = symlink = mknod = _refuse_special  # type: ignore[assignment]
 
     async def _entry(self, path: TreePath) -> EntryAttributes:
+        started = time.monotonic()
         info = await (await self._fs.find(path)).stat()
         inode = self._inode(path, info.is_directory)
         inode.lookups += 1
-        return _attributes(inode, info)
+        return self.attributes.of(inode, info, started)
 
     def _inode(self, path: TreePath, is_directory: bool) -> Inode:
         inode = self.inodes.at(path, is_directory)
@@ -291,6 +328,7 @@ class Operations(pyfuse3.Operations):
         return inode
 
     async def _current(self, inode: Inode, *, even_if_gone: bool) -> EntryAttributes:
+        started = time.monotonic()
         try:
             info = await (await self._fs.find(inode.path)).stat()
         except Missing:
@@ -301,12 +339,14 @@ class Operations(pyfuse3.Operations):
             if not (inode.is_new and even_if_gone):
                 raise FUSEError(errno.ESTALE)
             info = Stat(inode.size, writable=True)  # an image, whose writer is not done with it
-        return _attributes(inode, info)
+        return self.attributes.of(inode, info, started)
 
     def _opened(self, inode: Inode, handle: Handle, flags: int, ctx: RequestContext) -> FileInfo:
         fh = next(self._handle_numbers)
-        self.files[fh] = _OpenFile(inode, handle, ctx.pid, _access(flags).appending)
+        self.files[fh] = _OpenFile(inode, handle, ctx.pid, _access(flags))
         inode.opens += 1
+        if isinstance(handle, Snapshot) and handle.size != inode.size:
+            self.attributes.expire_all()  # `cp` stops at the size that the kernel has
         return FileInfo(fh=fh, direct_io=True, keep_cache=False, nonseekable=handle.endless)
 
     async def _read_interruptibly(self, file: _OpenFile, offset: int, size: int) -> bytes:
@@ -354,20 +394,3 @@ def _access(flags: int) -> Access:
         appending=bool(flags & os.O_APPEND),
         nonblocking=bool(flags & os.O_NONBLOCK),
     )
-
-
-def _attributes(inode: Inode, info: Stat) -> EntryAttributes:
-    attributes = EntryAttributes()
-    attributes.st_ino = inode.number
-    attributes.entry_timeout, attributes.attr_timeout = 0 if inode.is_new else _NAME_TIMEOUT, 0
-    if info.is_directory:
-        attributes.st_mode = stat.S_IFDIR | 0o755
-    else:
-        attributes.st_mode = stat.S_IFREG | (
-            0o644 if info.writable or info.copy_is_writable else 0o444
-        )
-    attributes.st_uid, attributes.st_gid = _UID, _GID
-    attributes.st_size = inode.size = info.size
-    attributes.st_blksize, attributes.st_blocks = _BLOCK, -(-info.size // 512)
-    attributes.st_atime_ns = attributes.st_mtime_ns = attributes.st_ctime_ns = info.mtime_ns
-    return attributes

@@ -27,6 +27,7 @@ class Stat(NamedTuple):
     is_directory: bool = False
     # `cp` passes the mode on, and a read-only copy of a card is one that no game can save to.
     copy_is_writable: bool = False
+    may_be_kept: bool = False  # by the kernel, for a tenth of a second
 
 
 class Access(NamedTuple):

@@ -20,8 +20,11 @@ class Directory(ABC):
         return Stat(writable=True, is_directory=True)
 
     @abstractmethod
-    async def entries(self) -> Mapping[str, bool]:
-        """Each name, and whether it is a directory. What cannot be listed raises."""
+    async def entries(self) -> Mapping[str, Stat | bool]:
+        """Each name, with its `stat` if that is cheap, or else whether it is a directory.
+
+        What cannot be listed raises.
+        """
 
     @abstractmethod
     async def lookup(self, name: str) -> "Node":

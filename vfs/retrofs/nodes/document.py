@@ -23,7 +23,7 @@ def mtime_of(content: bytes) -> int:
 
 class Snapshot(Handle):
     def __init__(self, content: bytes) -> None:
-        self._content = content
+        self._content, self.size = content, len(content)
 
     async def read(self, offset: int, size: int) -> bytes:
         return self._content[offset : offset + size]

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from retrofs import limits
-from retrofs.nodes.base import Access, File, Handle, TreePath, shown
+from retrofs.nodes.base import Access, File, Handle, Stat, TreePath, shown
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
 from retrofs.nodes.draft import Draft, Holds
@@ -70,7 +70,7 @@ class Filesystem:
             raise no_such(path[-1])
         return node
 
-    async def entries(self, path: TreePath) -> list[tuple[str, bool]]:
+    async def entries(self, path: TreePath) -> list[tuple[str, Stat | bool]]:
         entries = await (await self.directory(path)).entries()
         drafts = {at[-1]: False for at in self._drafts.visible if at[:-1] == path}
         if (*path, _RSYNC_FOLDER) in self._scratch_folders:

@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Mapping
 
+from retrofs.nodes.base import Stat
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.document import Document
 from retrofs_drivers.errors import Forbidden
@@ -13,7 +14,7 @@ class Folder(Directory):
     def __init__(self, children: Mapping[str, Node], *, editable: bool = False) -> None:
         self._children, self._editable = children, editable
 
-    async def entries(self) -> Mapping[str, bool]:
+    async def entries(self) -> Mapping[str, Stat | bool]:
         return {
             name: isinstance(node, Directory)
             for name, node in self._children.items()
@@ -46,7 +47,7 @@ class Computed(Directory):
     def __init__(self, children: Callable[[], Awaitable[Mapping[str, Node]]]) -> None:
         self._children = children
 
-    async def entries(self) -> Mapping[str, bool]:
+    async def entries(self) -> Mapping[str, Stat | bool]:
         return await Folder(await self._children()).entries()
 
     async def lookup(self, name: str) -> Node:

@@ -14,6 +14,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 from retrofs.context import Context
+from retrofs.nodes.base import Stat
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.sources.disk import DiskQueue
 from retrofs.sources.removable import MountPoints, insertion
@@ -126,6 +127,9 @@ class Mirror(Directory):
         for folder in folders:
             kind.mount_points.remember(folder)
         return mirror
+
+    async def stat(self) -> Stat:
+        return Stat(writable=True, is_directory=True, may_be_kept=True)
 
     async def entries(self) -> Mapping[str, bool]:
         return await self._kind.disk.run(self._scan)

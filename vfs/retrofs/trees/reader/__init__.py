@@ -10,6 +10,7 @@ import trio
 from retrofs.card.directory import CardDirectory
 from retrofs.card.export import EXPORT_SUFFIX
 from retrofs.context import Context
+from retrofs.nodes.base import Stat
 from retrofs.nodes.control import Action, Control, one_of
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.nodes.folder import Folder
@@ -51,7 +52,7 @@ class _ReaderFolder(Folder):
         super().__init__(children)
         self._queue = queue
 
-    async def entries(self) -> Mapping[str, bool]:
+    async def entries(self) -> Mapping[str, Stat | bool]:
         with suppress(Offline):
             await self._queue.count_slots()
         return {name: kind for name, kind in (await super().entries()).items() if self._has(name)}

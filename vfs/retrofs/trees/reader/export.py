@@ -38,7 +38,7 @@ class ReaderExport(Directory):
         self._usual = export(card, with_deleted=False)
         self._raw = Folder({"card.mcr": _Dated(card, "/card.mcr", store.dump)})
 
-    async def entries(self) -> Mapping[str, bool]:
+    async def entries(self) -> Mapping[str, Stat | bool]:
         try:
             return {**await self._usual.entries(), "deleted": True}
         except Unformatted:

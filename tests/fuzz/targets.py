@@ -9,8 +9,7 @@ import os
 import tomllib
 from contextlib import suppress
 
-from retrofs.trees.parts import card_index, save_names
-
+from retrofs.card import incoming, index, names
 from retrofs_drivers import rzip
 from retrofs_drivers.doctor.simulator import SimulatedDoctor
 from retrofs_drivers.doctor.uploads import rom_uploads, save_upload
@@ -68,7 +67,7 @@ def directory(data):
     data = data.ljust(1 + 35 * 12, b"\0")
     frames = b"".join(sealed(data[at : at + 12]) for at in range(1, 1 + 35 * 12, 12))
     image = Image.parse(over(CARD, CARD[:128] + frames)[: (data[0] % 16 + 1) * BLOCK])
-    json.loads(card_index.as_json(image))
+    json.loads(index.as_json(image))
     before, editor = readable(image.card), Editor(image.card)
     if data[0] & 0x80 and image.card.entries:
         editor.delete(image.card.entries[0].ref)
@@ -88,7 +87,7 @@ def card_file(data):
             icon.frames(save)
     image = Image.parse(file)
     assert Image.parse(image.holding(image.card)).card.data == image.card.data
-    assert card_index.as_text(image, "x").decode().replace("\n", "").isprintable()
+    assert index.as_text(image, "x").decode().replace("\n", "").isprintable()
 
 
 @target(rzip.deflate(b"save" * 99), bytes(8) + b"\xaa\xbb\x05")
@@ -98,11 +97,16 @@ def sram(data):
 
 @target("A%2Fb%003", ".x.part")
 def save_name(data):
-    save_names.ref_of_wrapped(os.fsdecode(data))
+    names.ref_of_wrapped(os.fsdecode(data))
     if b"\0" not in data:
-        name = save_names.host_name(Ref(data))
-        assert not save_names.is_scratch(name)
-        assert save_names.ref_of(name).name == data
+        name = names.host_name(Ref(data))
+        assert not names.is_scratch(name)
+        assert names.ref_of(name).name == names.ref_of_raw(name).name == data
+
+
+@target(zipped({"a/b.mcs": CARD_FILES[-3], "BASLUS-90001.bin": b"SC" + bytes(BLOCK - 2)}))
+def download(data):
+    assert all(save.name == ref.name for ref, save in incoming.saves_in("x.zip", data))
 
 
 @target(

@@ -10,12 +10,16 @@ from retrofs.state.journal import Journal
 THEN = 10**18
 
 
+def date_of(dates, card, name, content, written):
+    return trio.run(dates.of, card, {name: content}, written)[0]
+
+
 def test_the_record_is_bounded_and_what_it_forgot_still_moves_on(monkeypatch, state_home):
     monkeypatch.setattr(limits, "DATES", 3)
     with closing(Dates(Journal())) as dates:
-        assert {trio.run(dates.of, "card", name, b"old", THEN) for name in "ABCD"} == {THEN}
-        assert trio.run(dates.of, "card", "A", b"new", THEN) >= THEN + TICK
-        assert trio.run(dates.of, "card", "D", b"old", THEN) == THEN
+        assert {date_of(dates, "card", name, b"old", THEN) for name in "ABCD"} == {THEN}
+        assert date_of(dates, "card", "A", b"new", THEN) >= THEN + TICK
+        assert date_of(dates, "card", "D", b"old", THEN) == THEN
     with closing(sqlite3.connect(state_home / "retrofs/dates/v1.sqlite3")) as db:
         assert db.execute("SELECT count(*) FROM dates").fetchone() == (3,)
 
@@ -23,23 +27,23 @@ def test_the_record_is_bounded_and_what_it_forgot_still_moves_on(monkeypatch, st
 def test_a_locked_record_is_waited_for(state_home):
     async def main():
         with closing(Dates(journal)) as dates:
-            await dates.of("card", "A", b"", THEN)
+            await dates.of("card", {"A": b""}, THEN)
             with closing(sqlite3.connect(state_home / "retrofs/dates/v1.sqlite3")) as other:
                 other.execute("BEGIN IMMEDIATE")
                 async with trio.open_nursery() as nursery:
                     nursery.start_soon(dates.set, "card", "A", b"", 5)
                     await trio.sleep(0.05)
                     other.rollback()
-            return await dates.of("card", "A", b"", THEN)
+            return await dates.of("card", {"A": b""}, THEN)
 
     journal = Journal()
-    assert (trio.run(main), journal.text()) == (5, "")
+    assert (trio.run(main), journal.text()) == ([5], "")
 
 
 def test_dates_follow_a_folder_that_is_moved():
     with closing(Dates(Journal())) as dates:
         for card in ("/a/c\udcff", "/ab/d"):
-            trio.run(dates.of, card, "A", b"", THEN)
+            date_of(dates, card, "A", b"", THEN)
         trio.run(dates.move, "/a", "/new")
         cards = ("/new/c\udcff", "/newb/d")
-        assert [trio.run(dates.of, card, "A", b"", 2 * THEN) for card in cards] == [THEN, 2 * THEN]
+        assert [date_of(dates, card, "A", b"", 2 * THEN) for card in cards] == [THEN, 2 * THEN]

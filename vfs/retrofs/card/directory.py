@@ -38,15 +38,13 @@ class CardDirectory(Directory):
         )
 
     async def date_of(self, name: str, content: bytes) -> int:
-        return await self.context.dates.of(self.store.identity, name, content, self._written)
+        return (await self.context.dates.of(self.store.identity, {name: content}, self._written))[0]
 
     async def entries(self) -> Mapping[str, Stat | bool]:
         entries = await self.store.entries(afresh=True)
         self._twins.note_listing(entries)
-        files = {host_name(entry.ref, entry.slot): entry for entry in entries}
-        if self.slow:
-            return dict.fromkeys(files, False)
-        return {name: await _SaveFile(self, name, entry).stat() for name, entry in files.items()}
+        files = {host_name(entry.ref, entry.slot): False for entry in entries}
+        return {**files, **await self._date_saves()}
 
     async def lookup(self, name: str) -> Node:
         return _SaveFile(self, name, await self._entry(name))
@@ -85,11 +83,24 @@ class CardDirectory(Directory):
         await self._date_saves()
         return await self._twins.put(self.store, saves)
 
-    async def _date_saves(self) -> None:
-        """Before a change moves the image's date, which is the only one that its saves have."""
-        if self._written:
-            for entry in await self.store.entries():
-                await _SaveFile(self, host_name(entry.ref, entry.slot), entry).stat()
+    async def _date_saves(self) -> dict[str, Stat]:
+        """The `stat` of each readable save in an image, all at once. A real card's cost too much.
+
+        A change calls this first, as it moves the image's date, the only one that the saves have.
+        """
+        entries = () if self.slow else await self.store.entries()
+        files = {
+            host_name(entry.ref, entry.slot): (await self.store.read(entry)).data
+            for entry in entries
+            if not entry.damage
+        }
+        dates = (
+            await self.context.dates.of(self.store.identity, files, self._written) if files else []
+        )
+        return {
+            name: Stat(len(content), date, writable=True, may_be_kept=True)
+            for (name, content), date in zip(files.items(), dates, strict=True)
+        }
 
     async def _entry(self, name: str) -> Entry:
         entries = () if self.is_scratch(name) else await self.store.entries()

@@ -11,9 +11,9 @@ takes far less than a thread would, and we never wait for another mount's lock i
 import hashlib
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import trio
 
@@ -36,7 +36,13 @@ _SCHEMA = (
     "CREATE TABLE IF NOT EXISTS horizon (date INTEGER)",
 )
 _FIND = "SELECT digest, date, latest FROM dates WHERE card = ? AND name = ?"
+# A row is replaced rather than updated, so the rows stay in the order of their last change.
+_RECORD = (
+    "REPLACE INTO dates SELECT ?1, ?2, ?3, ?4, max(?4, ifnull(max(latest), ?4)) "
+    "FROM dates WHERE card = ?1 AND name = ?2"
+)
 
+T = TypeVar("T")
 _Key = tuple[bytes, bytes]  # the card, and the file in it
 
 
@@ -48,30 +54,25 @@ class Dates:
         self._connection: Connection | None = None
         self._in_memory = False
 
-    async def of(self, card: str, name: str, content: bytes, written: int | None) -> int:
-        """`written` is the date of the card's image, if it has one."""
-        key, digest = _key(card, name), _digest(content)
+    async def of(self, card: str, files: Mapping[str, bytes], written: int | None) -> list[int]:
+        """For files given by name and content. `written` is the date of their image, if any."""
+        digests = {_key(card, name): _digest(content) for name, content in files.items()}
 
-        def find(db: "Connection") -> int | None:
-            row = db.execute(_FIND, key).fetchone()
-            return int(row[1]) if row and row[0] == digest else None
+        def find(db: "Connection") -> list[int]:
+            rows = [(db.execute(_FIND, key).fetchone(), digest) for key, digest in digests.items()]
+            return [row[1] for row, digest in rows if row and row[0] == digest]
 
-        def find_or_add(db: "Connection") -> int:
-            if (date := find(db)) is not None:  # another mount was quicker
-                return date
-            now = time.time_ns()
-            date = written if written and _EARLIEST < written < _LATEST else now
-            if not (row := db.execute(_FIND, key).fetchone()):
-                date = max(date, db.execute("SELECT max(date) FROM horizon").fetchone()[0] or 0)
-            elif date < row[2] + TICK:  # the image's date stood still, or it is another card
-                date = max(now, row[2] + TICK)
-            return _record(db, key, digest, date)
+        def add(db: "Connection") -> list[int]:
+            dates = [_date(db, key, digest, written) for key, digest in digests.items()]
+            _trim(db)
+            return dates
 
-        return await self._run(find) or await self._run(find_or_add, writing=True) or 0
+        dates = await self._run(find)
+        return dates if len(dates) == len(files) else await self._run(add, writing=True)
 
     async def set(self, card: str, name: str, content: bytes, date: int) -> None:
-        key, digest = _key(card, name), _digest(content)
-        await self._run(lambda db: _record(db, key, digest, min(date, _LATEST)), writing=True)
+        values = (*_key(card, name), _digest(content), min(date, _LATEST))
+        await self._run(lambda db: (db.execute(_RECORD, values), _trim(db)), writing=True)
 
     async def move(self, old: str, new: str) -> None:
         """The card, or folder of cards, has a new path. What was known under that path stays."""
@@ -81,15 +82,13 @@ class Dates:
             "WHERE card >= ?1 AND card < CAST(?1 || x'ff' AS BLOB)"
         )
         paths = _key(old, "")[0], _key(new, "")[0]
-        await self._run(lambda db: db.execute(statement, paths).rowcount, writing=True)
+        await self._run(lambda db: db.execute(statement, paths), writing=True)
 
     def close(self) -> None:
         if self._connection:
             self._connection.close()
 
-    async def _run(
-        self, action: Callable[["Connection"], int | None], *, writing: bool = False
-    ) -> int | None:
+    async def _run(self, action: Callable[["Connection"], T], *, writing: bool = False) -> T:
         import sqlite3
 
         give_up_at = time.monotonic() + _LOCK_WAIT
@@ -140,17 +139,25 @@ def _connect(path: str, *, forgotten: bool) -> "Connection":
     return db
 
 
-def _record(db: "Connection", key: _Key, digest: bytes, date: int) -> int:
-    """A row is replaced rather than updated, so the rows stay in the order of their last change."""
-    row = db.execute(_FIND, key).fetchone()
-    values = (*key, digest, date, max(date, row[2]) if row else date)
-    newest = db.execute("REPLACE INTO dates VALUES (?, ?, ?, ?, ?)", values).lastrowid or 0
-    cut = [newest - limits.DATES]
+def _date(db: "Connection", key: _Key, digest: bytes, written: int | None) -> int:
+    row, now = db.execute(_FIND, key).fetchone(), time.time_ns()
+    date = written if written and _EARLIEST < written < _LATEST else now
+    if not row:
+        date = max(date, db.execute("SELECT max(date) FROM horizon").fetchone()[0] or 0)
+    elif row[0] == digest:
+        return int(row[1])
+    elif date < row[2] + TICK:  # the image's date stood still, or it is another card
+        date = max(now, row[2] + TICK)
+    db.execute(_RECORD, (*key, digest, date))
+    return date
+
+
+def _trim(db: "Connection") -> None:
+    cut = [(db.execute("SELECT max(rowid) FROM dates").fetchone()[0] or 0) - limits.DATES]
     if forgotten := db.execute("SELECT max(latest) FROM dates WHERE rowid <= ?", cut).fetchone()[0]:
         db.execute("DELETE FROM dates WHERE rowid <= ?", cut)
         db.execute("INSERT INTO horizon VALUES (?)", [min(forgotten, time.time_ns()) + TICK])
         db.execute("DELETE FROM horizon WHERE rowid != (SELECT rowid FROM horizon ORDER BY -date)")
-    return date
 
 
 def _key(card: str, name: str) -> _Key:

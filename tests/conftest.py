@@ -19,6 +19,7 @@ settings.load_profile("seeded")
 def state_home(tmp_path, monkeypatch):
     """No test touches the user's own trash."""
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setenv("LC_ALL", "C.UTF-8")
     return tmp_path / "state"
 

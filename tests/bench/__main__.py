@@ -26,6 +26,6 @@ print("| What | Measured | Baseline | Ratio | Target | Met |\n|---|---|---|---|-
 for name in sys.argv[1:] or SUITES:
     for scale in (1, 10):
         with tempfile.TemporaryDirectory(prefix="retrofs-bench-") as folder:
-            os.environ["XDG_STATE_HOME"] = f"{folder}/state"
+            os.environ["XDG_STATE_HOME"] = os.environ["XDG_CACHE_HOME"] = f"{folder}/state"
             with Mounts(Path(folder)) as mounts:
                 SUITES[name](Path(folder), mounts, scale)

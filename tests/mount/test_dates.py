@@ -90,7 +90,7 @@ def block(folder):
     folder.write_text("in the way")
 
 
-@pytest.mark.parametrize("fault", [lose, damage, block])
+@pytest.mark.parametrize("fault", [lose, damage, block, lambda path: shutil.rmtree(path.parent)])
 def test_without_the_record_nothing_is_skipped(mount, source, tmp_path, state_home, fault):
     for data in (A, B):
         play(source / "c.mcr", A=data)
@@ -100,3 +100,11 @@ def test_without_the_record_nothing_is_skipped(mount, source, tmp_path, state_ho
         m.stop()
         if data is A:
             fault(state_home / "retrofs/dates")
+
+
+def test_a_card_whose_date_stands_still_comes_back_by_another_path(mount, tmp_path):
+    for place, data in (("sd", A), ("sd1", B)):
+        (tmp_path / place).mkdir()
+        play(tmp_path / place / "c.mcr", A=data)
+        mount("--cards", tmp_path / place).sh(f"rsync -au cards/c.mcr/ {tmp_path}/backup/")
+        assert (tmp_path / "backup/A").read_bytes() == data

@@ -83,7 +83,8 @@ def demo() -> None:
     console = Console(highlight=False, soft_wrap=True)
     folder = Path(tempfile.mkdtemp(prefix="retrofs-demo-")).resolve()
     mountpoint = folder / "mnt"
-    environment = os.environ | {"XDG_STATE_HOME": str(folder / "state")}  # not the user's trash
+    private = dict.fromkeys(("XDG_STATE_HOME", "XDG_CACHE_HOME"), str(folder / "state"))
+    environment = os.environ | private  # not the user's trash
     try:
         make_files(folder)
         console.print(Text(f"$ retrofs {_MOUNT}", "bold"))

@@ -11,6 +11,7 @@ takes far less than a thread would, and we never wait for another mount's lock i
 import hashlib
 import os
 import time
+import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
@@ -31,14 +32,18 @@ _LOCK_WAIT = 5.0  # seconds
 _SCHEMA = (
     # `latest` is the latest date that the file has ever had; `touch` can set `date` back.
     "CREATE TABLE IF NOT EXISTS dates (card BLOB, name BLOB, digest BLOB, date INTEGER, "
-    "latest INTEGER, UNIQUE (card, name))",
+    "latest INTEGER, origin INTEGER, UNIQUE (card, name))",
+    # `origin` stands for the image's name and date, and the file's name. It shows up a clock that
+    # stands still, even when the image has come to us by another path than last time.
+    "CREATE INDEX IF NOT EXISTS origins ON dates (origin)",
     # A file that has no row gets no date before the horizon, as we may have forgotten its last.
     "CREATE TABLE IF NOT EXISTS horizon (date INTEGER)",
 )
 _FIND = "SELECT digest, date, latest FROM dates WHERE card = ? AND name = ?"
+_SAME_ORIGIN = "SELECT 1 FROM dates WHERE origin = ? AND digest != ?"
 # A row is replaced rather than updated, so the rows stay in the order of their last change.
 _RECORD = (
-    "REPLACE INTO dates SELECT ?1, ?2, ?3, ?4, max(?4, ifnull(max(latest), ?4)) "
+    "REPLACE INTO dates SELECT ?1, ?2, ?3, ?4, max(?4, ifnull(max(latest), ?4)), ?5 "
     "FROM dates WHERE card = ?1 AND name = ?2"
 )
 
@@ -71,14 +76,18 @@ class Dates:
         return dates if len(dates) == len(files) else await self._run(add, writing=True)
 
     async def set(self, card: str, name: str, content: bytes, date: int) -> None:
-        values = (*_key(card, name), _digest(content), min(date, _LATEST))
-        await self._run(lambda db: (db.execute(_RECORD, values), _trim(db)), writing=True)
+
+        def record(db: "Connection") -> None:
+            db.execute(_RECORD, (*_key(card, name), _digest(content), min(date, _LATEST), None))
+            _trim(db)
+
+        await self._run(record, writing=True)
 
     async def move(self, old: str, new: str) -> None:
         """The card, or folder of cards, has a new path. What was known under that path stays."""
         statement = (
             "INSERT OR IGNORE INTO dates SELECT CAST(?2 || substr(card, length(?1) + 1) AS BLOB), "
-            "name, digest, date, latest FROM dates "
+            "name, digest, date, latest, origin FROM dates "
             "WHERE card >= ?1 AND card < CAST(?1 || x'ff' AS BLOB)"
         )
         paths = _key(old, "")[0], _key(new, "")[0]
@@ -121,10 +130,18 @@ class Dates:
 
 
 def _open() -> "Connection":
+    """A mark in the cache folder tells a first use from a state folder that was deleted."""
+    import platformdirs
+
     path = state_folder("dates") / "v1.sqlite3"
-    lost = path.parent.exists() and not (path.exists() and path.stat().st_size)
+    mark = platformdirs.user_cache_path("retrofs") / f"dates-{_digest(bytes(path)).hex()}"
+    was_used = path.parent.exists() or os.path.exists(mark)
+    lost = was_used and not (path.exists() and path.stat().st_size)
     state_folder("dates", create=True)
     path.touch(0o600)
+    with suppress(OSError):
+        mark.parent.mkdir(parents=True, exist_ok=True)
+        mark.touch()
     return _connect(str(path), forgotten=lost)
 
 
@@ -142,13 +159,16 @@ def _connect(path: str, *, forgotten: bool) -> "Connection":
 def _date(db: "Connection", key: _Key, digest: bytes, written: int | None) -> int:
     row, now = db.execute(_FIND, key).fetchone(), time.time_ns()
     date = written if written and _EARLIEST < written < _LATEST else now
+    origin = zlib.crc32(b"%s/%s/%d" % (os.path.basename(key[0][:-1]), key[1], date))
     if not row:
+        if db.execute(_SAME_ORIGIN, (origin, digest)).fetchone():
+            date = now + TICK
         date = max(date, db.execute("SELECT max(date) FROM horizon").fetchone()[0] or 0)
     elif row[0] == digest:
         return int(row[1])
     elif date < row[2] + TICK:  # the image's date stood still, or it is another card
         date = max(now, row[2] + TICK)
-    db.execute(_RECORD, (*key, digest, date))
+    db.execute(_RECORD, (*key, digest, date, origin))
     return date
 
 

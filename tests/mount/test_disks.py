@@ -81,6 +81,11 @@ def test_an_ejected_disk_is_not_an_empty_folder(mount, source, tmp_path, below):
         for mounted in (m, mount(*options)):  # the second is tomorrow's
             mounted.refuses(BACKUP.format(tmp_path), "ENOMEDIUM")
             mounted.refuses(f"mkdir cards/{below}/new.mcr", "ENOMEDIUM")
+        disk.path.rmdir()  # as udisks does
+        if below:
+            mount(*options).refuses(BACKUP.format(tmp_path), "ENOMEDIUM")
+        m.refuses(BACKUP.format(tmp_path), "ENOMEDIUM")
+        disk.path.mkdir()
         assert (tmp_path / "backup" / below / "c.mcr/A").read_bytes() == A
         disk.insert()
         m.sh(BACKUP.format(tmp_path))
@@ -95,11 +100,11 @@ def test_a_folder_that_is_no_mount_point_any_more_can_be_used(mount, source, tmp
 
 def test_a_link_to_a_card_on_an_ejected_disk_keeps_its_backup(mount, source, tmp_path):
     (tmp_path / "c.mcr").write_bytes(card_with({"A": A}))
-    (source / "c.mcr").symlink_to(tmp_path / "c.mcr")
+    (source / "card.1").symlink_to(tmp_path / "c.mcr")
     mount("--cards", source).sh(BACKUP.format(tmp_path))
     (tmp_path / "c.mcr").unlink()
     mount("--cards", source).refuses(BACKUP.format(tmp_path), "ENOMEDIUM")
-    assert (tmp_path / "backup/c.mcr/A").read_bytes() == A
+    assert (tmp_path / "backup/card.1/A").read_bytes() == A
 
 
 def test_a_card_that_was_busy_once_is_still_a_card(mount, source, tmp_path):

@@ -147,9 +147,13 @@ class Mirror(Directory):
             source = await self._find(name.removesuffix(suffix))
             if source and not source.is_folder:
                 return self._kind.node(source, suffix)
-        for folder in self._folders:
-            await self._kind.disk.run(self._kind.mount_points.check, folder)
+        await self._kind.disk.run(self._check_disks, name)
         raise no_such(name)
+
+    def _check_disks(self, name: str) -> None:
+        for folder in self._folders:
+            self._kind.mount_points.check(folder)
+            self._kind.mount_points.check(os.path.join(folder, name))
 
     async def _find(self, name: str) -> Source | None:
         number = 1
@@ -230,4 +234,10 @@ class Mirror(Directory):
                 entries[shown] = True
                 if not (source.is_folder or plain):
                     entries[shown + self._kind.companion] = True
+        for folder in self._folders:  # an ejected disk stays listed, and fails when it is entered
+            for name in self._kind.mount_points.known_in(folder) - names:
+                try:
+                    self._check_disks(name)
+                except NoCard:
+                    entries[name] = True
         return entries

@@ -1,10 +1,12 @@
 """Disks that come and go under a source."""
 
+import hashlib
 import os
-from pathlib import PurePath
+from contextlib import suppress
+from pathlib import Path
 
-from retrofs_drivers.disk.latch import StoredLatch
 from retrofs_drivers.disk.mounts import generation, is_local, mount_point_of
+from retrofs_drivers.disk.state import state_folder
 from retrofs_drivers.errors import NoCard
 
 
@@ -17,36 +19,57 @@ def insertion(path: str) -> int | None:
 
 
 class MountPoints:
-    """An ejected disk leaves an empty folder, which `rsync --delete` would copy faithfully.
+    """An ejected disk leaves an empty folder or none, which `rsync --delete` would copy faithfully.
 
-    So the mount point that a folder was under is remembered, also from one day to the next.
-    The methods block.
+    So the mount point that a folder was under is written down, as `mount-points/PARENT/NAME` in
+    the state folder, and is known from one day to the next. The methods block.
     """
 
     def __init__(self) -> None:
-        self._seen: set[tuple[str, str]] = set()  # by this mount
+        self._seen: dict[str, str] = {}  # by this mount
 
     def remember(self, folder: str) -> None:
-        if (point := mount_point_of(folder)) != "/" and (folder, point) not in self._seen:
-            self._seen.add((folder, point))
-            if not (record := _record(folder, point)).is_set():
-                record.set()
+        if (point := mount_point_of(folder)) != "/" and len(point) > len(
+            self._seen.get(folder, "")
+        ):
+            self._seen[folder] = point
+            with suppress(OSError):
+                if len(point) > len(_recorded(folder)):
+                    _record(folder, create=True).touch(0o600)
+                    _record(folder).write_bytes(os.fsencode(point))
 
     def check(self, folder: str) -> None:
         """Raises NoCard if the folder's disk is not there."""
-        for point in map(str, (PurePath(folder), *PurePath(folder).parents)):
-            if point == mount_point_of(folder):
-                return
-            if (folder, point) in self._seen:
-                raise NoCard(f"the disk that was mounted at {point} is not there")
-            if (record := _record(folder, point)).is_set():
-                if all(name.startswith(".") for name in os.listdir(folder)):
-                    raise NoCard(
-                        f"the disk that is usually mounted at {point} is not there "
-                        f"(if it has gone for good, put any file into {folder})"
-                    )
-                record.clear()
+        point = self._seen.get(folder, ""), _recorded(folder)
+        seen, recorded = (len(known) > len(mount_point_of(folder)) for known in point)
+        if recorded and not seen and _has_files(folder):  # it is an ordinary folder now
+            with suppress(OSError):
+                _record(folder).unlink()
+        elif seen or recorded:
+            raise NoCard(
+                f"the disk that was mounted at {max(point, key=len)} is not there "
+                f"(if it has gone for good, delete {_record(folder)} and mount again)"
+            )
+
+    def known_in(self, parent: str) -> set[str]:
+        """The names of the sub-folders that have been on disks of their own."""
+        names = {os.path.basename(seen) for seen in self._seen if os.path.dirname(seen) == parent}
+        with suppress(OSError):
+            names.update(os.listdir(_record(f"{parent.rstrip('/')}/_").parent))
+        return names
 
 
-def _record(folder: str, point: str) -> StoredLatch:
-    return StoredLatch(f"{folder}\0{point}", "mount-points")
+def _record(folder: str, *, create: bool = False) -> Path:
+    parent, name = os.path.split(folder)
+    key = hashlib.sha256(os.fsencode(parent)).hexdigest()[:16]
+    return state_folder("mount-points", key, create=create) / name
+
+
+def _recorded(folder: str) -> str:
+    with suppress(OSError):
+        return os.fsdecode(_record(folder).read_bytes())
+    return ""
+
+
+def _has_files(folder: str) -> bool:
+    return os.path.isdir(folder) and any(name[0] != "." for name in os.listdir(folder))

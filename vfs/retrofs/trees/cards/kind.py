@@ -66,9 +66,8 @@ class CardImages(FileKind):
         return shown
 
     def might_belong(self, source: Source) -> bool:
-        if source.info is None:  # perhaps a link to a card, or to a folder of them
-            return _extension(source.name) in (*_EXTENSIONS, "")
-        return source.info.st_size <= MAX_IMAGE
+        """A link that leads nowhere may be to a card, or to a folder of them, on another disk."""
+        return source.info is None or source.info.st_size <= MAX_IMAGE
 
     def node(self, source: Source, suffix: str) -> Directory:
         return export(self.card(source), with_deleted=True) if suffix else self.card(source)

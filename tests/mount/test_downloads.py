@@ -64,7 +64,7 @@ def test_an_extension_that_a_site_added_is_dropped(m, source):
     for number, extension in enumerate(["dat", "srm", "bin", "raw", "DAT"]):
         (m / f"cards/c.mcr/{ONE}{number}.{extension}").write_bytes(A)
     assert list(stored(source)) == [f"{ONE}{end}" for end in ("0", "1", "2", "3", "4.DAT")]
-    assert f"{ONE}0.dat was stored as {ONE}0," in m.log
+    assert f"{ONE}0.dat was stored as {ONE}0\n" in m.log
     (m / f"cards/c.mcr/{ONE}0.dat").write_bytes(B)
     assert f"replaced a different {ONE}0" in m.log
 
@@ -113,3 +113,16 @@ def test_what_is_left_out_gets_one_line_that_says_what_to_do(m, source):
     lines = dict(line[20:].split(": ", 1) for line in m.log.splitlines())
     assert len(m.log.splitlines()) == len(lines) == 5
     assert all(advice in lines[name] for name, (_, advice) in files.items() if advice)
+
+
+def test_a_raw_save_that_stops_at_a_block_gets_a_warning(m):
+    (m / "cards/c.mcr" / ONE).write_bytes(data_of("A", 3)[:16384])
+    assert "may be cut off: it has 2 blocks, but its title frame says 3" in m.log
+
+
+def test_two_downloads_of_one_name_in_a_row(m, source, tmp_path):
+    for name, data in ((ONE, A), (TWO, B)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "save.mcs").write_bytes(mcs_of(name, data))
+    m.sh(f"for file in {tmp_path}/BAS*/save.mcs; do cp -u $file cards/c.mcr/; done")
+    assert stored(source) == {ONE: A, TWO: B}

@@ -110,3 +110,36 @@ def test_the_name_of_a_wrapped_save_answers_only_for_a_moment(m):
     (m / "cards/sub/c.gme/x.mcs").write_bytes(mcs_of("X", A))
     assert (m / "cards/sub/c.gme/x.mcs").read_bytes() == mcs_of("X", A)
     wait_for(lambda: not (m / "cards/sub/c.gme/x.mcs").exists())
+
+
+def test_a_renamed_card_stays_in_its_own_source(mount, source, tmp_path):
+    (tmp_path / "second").mkdir()
+    for name in ("second/a.mcr", "named.mcr", "gone.mcr"):
+        (tmp_path / name).write_bytes(OTHER)
+    m = mount("--plain", "--cards", source, tmp_path / "second", *tmp_path.glob("*.mcr"))
+    m.sh("cd cards; mv a.mcr b.mcr; mv named.mcr new.mcr; rm -r gone.mcr")
+    assert m.ls("cards") == ["b.mcr", "new.mcr"]
+    assert sorted(tmp_path.glob("*.mcr")) == [tmp_path / "new.mcr"]
+    assert (os.listdir(tmp_path / "second"), list(m.trash.values())[-1]) == (["b.mcr"], OTHER)
+
+
+def test_a_link_to_a_card_is_moved_and_removed(m, source, tmp_path):
+    (tmp_path / "real.mcr").write_bytes(OTHER)
+    (source / "link").symlink_to("../real.mcr")
+    m.sh("mv cards/link cards/sub/")
+    assert ((source / "sub/link").resolve(), m.trash) == (tmp_path / "real.mcr", {})
+    m.sh("rm -r cards/sub/link")
+    assert (os.listdir(source / "sub"), list(m.trash.values())[-1]) == (["c.gme"], OTHER)
+
+
+def test_mv_of_a_folder_keeps_a_hidden_file_that_would_not_reach_the_disk(m, source, tmp_path):
+    for name in ("a.mcr~", ".b.mcr"):
+        (tmp_path / "host" / name).write_bytes(OTHER)
+    m.refuses("mv $HOST cards/", "EACCES")
+    assert (os.listdir(source / "host"), len(os.listdir(tmp_path / "host"))) == (["a.mcr~"], 2)
+
+
+def test_a_restore_that_was_cut_short_is_run_again(m, mount, source):
+    m.sh("mkdir cards/memcard1")
+    (mount("--cards", source) / "cards/memcard1/A").write_bytes(A)
+    assert bios((source / "memcard1").read_bytes()) == {"A": A}

@@ -54,7 +54,6 @@ def test_folders_are_mirrored_as_they_now_are(mount, source, tmp_path):
     assert (m / "cards/sub/deep.mcd/NEW").read_bytes() == B
     time.sleep(0.1)  # for which `stat` may lag behind another program
     assert not (m / "cards/sub/deep.mcd/sub").exists()
-    m.refuses("mv cards/x cards/sub/", "EACCES")  # it was named on the command line
     opened = os.scandir(m / "cards/sub/deep.mcd")
     (source / "sub/deep.mcd").unlink()
     (tmp_path / "x").unlink()
@@ -91,7 +90,7 @@ def test_moving_a_folder_of_images_in_merges_nothing(mount, source, tmp_path):
 def test_a_backup_restores_whatever_its_cards_and_folders_are_called(
     mount, source, tmp_path, restore
 ):
-    cards = ("memcard1", "2024.01/ff7.mcr", "2024.01/Game (v1.1)", "2024.01/deep/x.srm")
+    cards = ("memcard1", "2024.01/ff7.mcr", "2024.01/Game (v1.1)", "old.sav/x.srm")
     for card in cards:
         (tmp_path / "backup" / card).mkdir(parents=True)
         (tmp_path / "backup" / card / "A").write_bytes(A)

@@ -9,7 +9,7 @@ CARD_FILE = 16 * MIB  # copied into a card; a PS2 card fits, so that it can be n
 CONTROL_LINE = 4096
 STAGED_TOTAL = 128 * MIB  # all unfinished and scratch files together
 SCRATCH_FILES = 256
-LINGER_SECONDS = 5  # for which a name that has gone still answers
+LINGER_SECONDS = 3  # for which a name that has gone still answers
 
 DATES = 500_000  # changes to the record of dates that are remembered
 

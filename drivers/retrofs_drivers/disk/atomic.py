@@ -34,7 +34,10 @@ def create_file(path: str, data: bytes) -> None:
             raise FileExistsError(errno.EEXIST, "a file of that name is already there", path)
         with synced_file(pending, 0o666) as file:
             file.write(data)
-        os.rename(pending, path)
+        try:
+            os.rename(pending, path)
+        except (FileNotFoundError, PermissionError) as error:  # as FAT drivers put it
+            raise OSError(errno.EINVAL, "its disk does not take this name", path) from error
 
 
 def replace_empty_folder(path: str, data: bytes) -> None:
@@ -48,12 +51,17 @@ def replace_empty_folder(path: str, data: bytes) -> None:
 
 def move_file(old: str, new: str, keep: Callable[[bytes], None] | None) -> None:
     """Rename a file or folder. Only with `keep`, which gets the content, is a file replaced."""
-    with _changing(os.path.dirname(new)):
+    with _changing(os.path.dirname(new)) as pending:
         if os.path.lexists(new) and not keep:
             raise FileExistsError(errno.EEXIST, "a file of that name is already there", new)
         if keep and os.path.isfile(new):
             keep(_read_idle(new, _LARGEST_KEPT))
-        os.rename(old, new)
+        if os.path.islink(old) and os.path.dirname(old) != os.path.dirname(new):
+            os.symlink(os.path.realpath(old), pending)  # a relative one would lead astray there
+            os.rename(pending, new)
+            os.unlink(old)
+        else:
+            os.rename(old, new)
     sync_folder(os.path.dirname(old))
 
 

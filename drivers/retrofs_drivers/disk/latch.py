@@ -11,8 +11,8 @@ from retrofs_drivers.disk.state import state_folder
 class StoredLatch:
     """If the state folder cannot be written, it still holds for this process."""
 
-    def __init__(self, key: str) -> None:
-        self._path = state_folder("latches") / hashlib.sha256(os.fsencode(key)).hexdigest()[:16]
+    def __init__(self, key: str, kind: str = "latches") -> None:
+        self._path = state_folder(kind) / hashlib.sha256(os.fsencode(key)).hexdigest()[:16]
         self._set = os.path.exists(self._path)
 
     def is_set(self) -> bool:
@@ -21,7 +21,7 @@ class StoredLatch:
     def set(self) -> None:
         self._set = True
         with suppress(OSError):
-            state_folder("latches", create=True)
+            state_folder(self._path.parent.name, create=True)
             self._path.touch(0o600)
             for folder in self._path.parents[:3]:  # a power cut may be what breaks the link
                 sync_folder(str(folder))

@@ -65,6 +65,12 @@ class Save:
         return len(self.data) // BLOCK
 
     @property
+    def claimed_blocks(self) -> int:
+        """What its title frame says, which not every game fills in; 0 if that makes no sense."""
+        claimed = TITLE_FRAME.parse(self.data).blocks if has_title_frame(self.data) else 0
+        return claimed if claimed <= SLOTS else 0
+
+    @property
     def icon_frames(self) -> int:
         if not has_title_frame(self.data):
             return 0

@@ -147,13 +147,16 @@ class _SaveFile(Document):
         note = partial(self._card.context.journal.note, self._card.store.label)
         is_raw = not self.pool_for_original(data)
         if is_raw and self.has_landed_elsewhere():
-            note(f"{self._name} was stored as {host_name(saves[0][0])}, which games look for")
+            note(f"{self._name} was stored as {host_name(saves[0][0])}")
         if not is_raw or self.has_landed_elsewhere():  # `cp -i` could not see the name
             for ref in replaced:
                 note(f"{self._name} replaced a different {host_name(ref)}, which is in trash/")
-        for ref, _ in () if self._entry else saves:
-            if warning := warning_for(ref.name):
+        for ref, save in saves:
+            if not self._entry and (warning := warning_for(ref.name)):
                 note(f"{host_name(ref)}: {warning}")
+            if is_raw and save.claimed_blocks > save.blocks:
+                counts = f"{save.blocks} blocks, but its title frame says {save.claimed_blocks}"
+                note(f"{host_name(ref)} may be cut off: it has {counts}")
 
     def pool_for_original(self, data: bytes) -> Pool | None:
         return None if [save.data for _, save in self._stored] == [data] else "originals"

@@ -15,14 +15,14 @@ from retrofs.nodes.folder import Folder
 
 class GoneFile(Document):
     def __init__(self, content: bytes) -> None:
-        self._content, self._mtime_ns = content, time.time_ns()
+        self._content = content
 
     async def load(self) -> bytes:
         return self._content
 
     async def stat(self) -> Stat:
-        """Not the date that it was given, or rsync would take it for done next time."""
-        return Stat(len(self._content), self._mtime_ns, writable=True)
+        """As old as can be, so that rsync and `cp -u` do not pass over the next of that name."""
+        return Stat(len(self._content), 0, writable=True)
 
 
 class GoneFolder(Folder):

@@ -103,7 +103,7 @@ class Mirror(Directory):
         self,
         kind: FileKind,
         folders: Sequence[str],
-        files: Mapping[str, Sequence[str]] | None = None,
+        files: dict[str, list[str]] | None = None,
         fixed: Mapping[str, Node] | None = None,
         above: tuple[str, ...] = (),
     ) -> None:

@@ -10,6 +10,7 @@ from retrofs.context import Context
 from retrofs.nodes.directory import Directory
 from retrofs.sources.mirror import FileKind, Source
 from retrofs.trees.cards.images import ImageFiles
+from retrofs.trees.cards.new_folders import NewFolders
 from retrofs.trees.cards.store import ImageStore
 from retrofs_drivers.disk.files import read_whole
 from retrofs_drivers.errors import BadContent, Corrupt, TooLarge
@@ -25,14 +26,13 @@ _ONLY_CARDS: dict[str, Container] = {  # no other files have these extensions
     ".mem": vgs,
     ".vmp": vmp,
 }
-_EXTENSIONS = _ONLY_CARDS | dict.fromkeys(
-    (".srm", ".mc", ".vmc", ".ps", ".psm", ".ddf", ".sav", ".bin"), raw
-)
+_MADE_BY_MKDIR = _ONLY_CARDS | dict.fromkeys((".srm", ".mc", ".vmc", ".psm", ".ddf"), raw)
+_EXTENSIONS = (*_MADE_BY_MKDIR, ".ps", ".sav", ".bin")  # these three may be a folder's, too
 
 
 def container_for(name: str) -> Container | None:
-    """The kind of card that a name's extension stands for."""
-    return _EXTENSIONS.get(_extension(name))
+    """The kind of card that `mkdir` makes of a name."""
+    return _MADE_BY_MKDIR.get(_extension(name))
 
 
 class CardImages(FileKind):
@@ -41,7 +41,7 @@ class CardImages(FileKind):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.files = ImageFiles(context, self.disk)
-        self.new_folders: set[str] = set()  # made by `mkdir`, and still empty
+        self.new_folders = NewFolders()
         context.cleanup.push_async_callback(self.disk.run, self.files.close)
 
     def belongs(self, source: Source, shown_before: bool) -> bool:

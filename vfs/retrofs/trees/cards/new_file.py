@@ -30,7 +30,6 @@ class NewFile(Document):
     def __init__(self, kind: CardImages, path: str) -> None:
         self._kind, self._path = kind, path
         self._folder, self._name = os.path.split(path)
-        self._in_new_folder = self._folder in kind.new_folders
         self._save: Document | None = None  # in the card that the folder became
         self._image: bytes | None = None  # as stored
 
@@ -40,13 +39,9 @@ class NewFile(Document):
     async def store(self, data: bytes) -> None:
         if not is_single_save(self._name, data):
             return await self._store_image(data)
-        if not self._in_new_folder:
-            raise BadContent("this is one save: copy it into a card, or `mkdir` a card for it")
         saves_in(self._name, data)  # what no card would take changes nothing
         async with self._kind.files.lock(self._folder):  # several saves may arrive at once
-            if self._folder in self._kind.new_folders:
-                await self._kind.disk.run(replace_empty_folder, self._folder, Card().data)
-                self._kind.new_folders.discard(self._folder)
+            await self._kind.disk.run(self._turn_folder_into_card)
         card = self._kind.card(Source(self._folder, self._folder, None))
         self._save = await card.document(self._name)
         return await self._save.store(data)
@@ -64,6 +59,13 @@ class NewFile(Document):
     def has_landed_elsewhere(self) -> bool:
         return bool(self._save and self._save.has_landed_elsewhere())
 
+    def _turn_folder_into_card(self) -> None:
+        if self._kind.new_folders.has(self._folder):
+            replace_empty_folder(self._folder, Card().data)
+            self._kind.new_folders.discard(self._folder)
+        elif os.path.isdir(self._folder):
+            raise BadContent("this is one save: copy it into a card, or `mkdir` a card for it")
+
     async def _store_image(self, data: bytes) -> None:
         if data.startswith(zipped.MAGIC):
             raise BadContent("this is a zip file: copy it into a card, or unpack it first")
@@ -80,4 +82,4 @@ class NewFile(Document):
 
             await self._kind.files.change(self._path, replace)
         self._image = data
-        self._kind.new_folders.discard(self._folder)
+        await self._kind.disk.run(self._kind.new_folders.discard, self._folder)

@@ -14,7 +14,7 @@ from signal import SIGHUP, SIGINT, SIGKILL, SIGQUIT, SIGTERM
 
 import trio
 
-_POLL = 0.1
+_POLL, _SECOND_LOOK = 0.1, 0.02
 _BLIND_WAIT = 1.0
 _MASK = re.compile(r"^(SigPnd|ShdPnd|SigBlk):\s*(\w+)", re.MULTILINE)
 _ENDING = sum(1 << number - 1 for number in (SIGHUP, SIGINT, SIGKILL, SIGQUIT, SIGTERM))
@@ -43,16 +43,15 @@ def has_given_up(caller: int) -> Callable[[], bool]:
     that is not waiting for us, so it has to be still there at a second look.
     """
     next_look = time.monotonic() + _POLL
-    ending: set[Path] = set()
 
     def test() -> bool:
-        nonlocal next_look, ending
+        nonlocal next_look
         if time.monotonic() < next_look:
             return False
-        before = ending
-        ending = {thread for thread in _threads(caller) if _waiting_signals(thread) & _ENDING}
+        if ending := [thread for thread in _threads(caller) if _waiting_signals(thread) & _ENDING]:
+            time.sleep(_SECOND_LOOK)
         next_look = time.monotonic() + _POLL
-        return bool(before & ending)
+        return any(_waiting_signals(thread) & _ENDING for thread in ending)
 
     return test
 

@@ -106,9 +106,9 @@ class RetroArch:
             try:
                 yield
             except Offline as error:
-                self.changes += 1
                 self._known_until = -math.inf
                 if isinstance(error, Gone):
+                    self.changes += 1
                     self.execution.note_loss()
                     self.execution.owes_resume = self.execution.stopped_on_request = False
                 raise

@@ -35,6 +35,7 @@ class AreaMemory:
         self._link, self._execution, self._layout = link, execution, layout
         self._area, self._region = area, Region(base, area.size)
         self._guards = [protocol.STATUS, area.probe]
+        self._is_doubted = False  # that the game is still there
 
     async def check(self) -> None:
         await self._exchange([])
@@ -117,6 +118,9 @@ class AreaMemory:
 
     async def _exchange(self, requests: list[Request]) -> tuple[_Dumps, bool]:
         """Some of the answers, and whether the game is paused."""
+        if self._is_doubted and requests:  # even a read could overrun another game's memory
+            await self.check()
+        self._is_doubted = True
         subjects = {request.subject for request in requests}
         guards = [guard for guard in self._guards if guard.subject not in subjects]
         answers = await self._link.ask(guards, requests)
@@ -124,6 +128,7 @@ class AreaMemory:
         refused = any(isinstance(each, Dump) and each.data is None for each in answers.values())
         if refused or content != self._layout.content:
             raise GameChanged(f"{quote(self._layout.content.name)} is no longer being played")
+        self._is_doubted = False
         dumps: _Dumps = {}
         for request in requests:
             if isinstance(dump := answers.get(request.subject), Dump):

@@ -19,6 +19,7 @@ from retrofs_drivers.psx.memory import RAM
 from retrofs_drivers.ram.search import Search
 from tests.bench.measure import command, medians, report, seconds
 from tests.support.emulator import ADDRESS, COUNTER, emulator
+from tests.support.network import private_network
 from tests.support.ram import FakeMemory
 
 _EVERYTHING = "80000000-801FFFFF"
@@ -29,7 +30,7 @@ def run(folder, mounts, scale):
     _database(folder, mounts, 440 * scale)
     if scale == 1:  # RAM has only one size
         trio.run(_filters)
-    with emulator(folder / "home"):
+    with private_network(), emulator(folder / "home"):
         m = mounts("--pcsx", ADDRESS[1])
         _codes(m, 40 * scale)
         if scale == 1:

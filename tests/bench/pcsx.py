@@ -8,10 +8,11 @@ from functools import partial
 
 from tests.bench.measure import command, medians, report, seconds
 from tests.support.emulator import ADDRESS, COUNTER, emulator
+from tests.support.network import private_network
 
 
 def run(folder, mounts, scale):
-    with emulator(folder / "home"):
+    with private_network(), emulator(folder / "home"):
         _latency(mounts, 20 * scale)
         _round_trips(folder, mounts("--pcsx", ADDRESS[1], "-vv"), scale)
 

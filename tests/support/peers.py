@@ -18,7 +18,7 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tests.support.emulator import ENTRY, PROGRAM
+from tests.support.emulator import ENTRY, PROGRAM, loop_exe
 from tests.support.process import Process
 
 RETROARCH, QEMU = ("127.0.0.1", 55355), ("127.0.0.1", 3333)
@@ -34,12 +34,6 @@ def _bios():
         code += [0x3C090000 | word >> 16, 0x35290000 | word & 0xFFFF, 0xAD090000 | 4 * index]
     code += [0x3C080000 | ENTRY >> 16, 0x01000008, 0]  # lui t0; jr t0; nop
     return struct.pack(f"<{len(code)}I", *code).ljust(512 << 10, b"\0")
-
-
-def loop_exe():
-    header = struct.pack("<16s4I", b"PS-X EXE", ENTRY, 0, ENTRY, 2048)
-    text = struct.pack(f"<{len(PROGRAM)}I", *PROGRAM)
-    return header.ljust(2048, b"\0") + text.ljust(2048, b"\0")
 
 
 def _snes_rom():
@@ -109,6 +103,19 @@ class Peer(Process):
 def _qemu_listens():
     """Looked up and not tried, since a client pauses the machine."""
     return f":{QEMU[1]:04X} 00000000:0000 0A" in Path("/proc/thread-self/net/tcp").read_text()
+
+
+def option_for(kind):
+    """The option of `retrofs mount` that reaches a peer, and its port."""
+    return ("gdb", QEMU[1]) if kind == "qemu" else ("retroarch", RETROARCH[1])
+
+
+def qemu_is_running():
+    """Connecting stops a running machine, and only then is a stop announced."""
+    time.sleep(0.1)  # in which a breakpoint that was left behind would stop it
+    with socket.create_connection(QEMU, 10) as client:
+        client.sendall(b"$qC#b4")
+        return client.recv(64).startswith(b"$T02")
 
 
 def ask_retroarch(command, seconds=10):

@@ -6,13 +6,15 @@ Tasks may share a driver. It connects when it must, and raises Offline when it c
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from retrofs_drivers.ram.device import Device
 from retrofs_drivers.ram.dialect import Dialect
 from retrofs_drivers.ram.machine import Machine
 from retrofs_drivers.ram.regions import Region
 from retrofs_drivers.ram.runner import Emulator
+
+MAX_SAVESTATE = 16 << 20
 
 Action = Callable[[], Awaitable[object]]
 
@@ -71,3 +73,14 @@ class Backend(Protocol):
 
     async def aclose(self) -> None:
         """Leave the game running if it was we who stopped it, and nothing of ours behind."""
+
+
+@runtime_checkable
+class Savestates(Protocol):
+    """What a `Backend` offers besides, if its protocol has savestates."""
+
+    async def check_savestates(self) -> None:
+        """Raises Unsupported if this server lacks them."""
+
+    async def save_state(self) -> bytes: ...
+    async def load_state(self, state: bytes) -> None: ...

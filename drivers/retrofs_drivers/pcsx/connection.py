@@ -13,6 +13,7 @@ from retrofs_drivers.pcsx.protocol import Command, NotPcsx, Refused, Reply
 from retrofs_drivers.text import quote
 
 _BACKLOG = 1024  # answers; only a peer gone wild sends more than the 256 of a list
+_PIECE = 1 << 16  # bytes, each of which gets the whole of the silence that is allowed
 _PATIENCE = 40  # times the silence that is allowed, for a peer that trickles
 
 
@@ -67,11 +68,13 @@ class Connection:
         await self._until(lambda: self.greeted)
 
     async def send(self, request: bytes) -> None:
-        """In one system call, if the socket has room, as a write needs."""
+        """A write goes in one system call, as it must, if the socket has room."""
         self._answers.clear()
         with suppress(trio.BrokenResourceError, trio.ClosedResourceError):  # `listen` reports it
-            with trio.move_on_after(self._silence):
-                await self._stream.send_all(request)
+            with trio.move_on_after(self._silence) as stuck:
+                for at in range(0, len(request), _PIECE):
+                    await self._stream.send_all(request[at : at + _PIECE])
+                    stuck.deadline = trio.current_time() + self._silence
 
     async def answer(self, *commands: Command) -> Reply:
         """The next answer, which must be to one of `commands`. Raises Refused and Offline."""

@@ -9,6 +9,7 @@ import re
 from dataclasses import dataclass
 from enum import IntEnum
 
+from retrofs_drivers.emulator.backend import MAX_SAVESTATE
 from retrofs_drivers.errors import BadContent, Offline
 from retrofs_drivers.psx.memory import RAM
 from retrofs_drivers.text import quote
@@ -24,8 +25,6 @@ _REPLY = re.compile(rb"\0*([0-9A-Fa-f]{3})(?: (.*))?", re.DOTALL)
 
 
 class Command(IntEnum):
-    """396 and 397 are absent on purpose: PCSX-R has no savestates there, and 396 starts a log."""
-
     ECHO = 0x100
     VERSION = 0x101
     PROTOCOL = 0x102
@@ -56,12 +55,18 @@ class Command(IntEnum):
     PAUSE = 0x390
     RESUME = 0x391
     TRACE = 0x395
+    SAVE_STATE = 0x396
+    LOAD_STATE = 0x397
     SOFT_RESET = 0x398
     RESET = 0x399
 
     @property
     def answer(self) -> int:
         return self + 0x100
+
+
+# The answers that begin with a size, and are followed by that many bytes, up to these.
+_PAYLOADS = {Command.READ.answer: RAM.size, Command.SAVE_STATE.answer: MAX_SAVESTATE}
 
 
 class NotPcsx(Offline):
@@ -122,7 +127,7 @@ def with_end_mark(command: Command) -> bytes:
 class Parser:
     def __init__(self) -> None:
         self._buffer = bytearray()
-        self._dump: tuple[Reply, int] | None = None  # a 230 line, and the size that follows it
+        self._dump: tuple[Reply, int] | None = None  # a line, and the size that follows it
 
     def feed(self, data: bytes) -> list[Reply]:
         """The replies that are now complete. Raises NotPcsx."""
@@ -138,9 +143,9 @@ class Parser:
                 self._dump = None
             if not (reply := self._line()):
                 return replies
-            if reply.code != Command.READ.answer:
+            if reply.code not in _PAYLOADS:
                 replies.append(reply)
-            elif (size := reply.numbers("HEX")[0]) <= RAM.size:
+            elif (size := reply.numbers("HEX")[0]) <= _PAYLOADS[reply.code]:
                 self._dump = reply, size
             else:
                 raise NotPcsx(f"the peer announces a dump of {size} bytes")

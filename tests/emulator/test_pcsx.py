@@ -133,7 +133,7 @@ def test_changes_to_the_breakpoints_at_once_all_land(pcsxr):
     async def main():
         async with trio.open_nursery() as background:
             client = Pcsx(background)
-            file = Breakpoints(Mock(), client)
+            file = Breakpoints(Mock(), "pcsx", client)
             async with trio.open_nursery() as appends:
                 for number in range(4):
                     appends.start_soon(file.append, b"read1 8010000%d" % number)

@@ -6,13 +6,9 @@ from contextlib import suppress
 from retrofs_drivers.errors import Unsupported
 from retrofs_drivers.gdb import protocol
 from retrofs_drivers.gdb.connection import Connection
-from retrofs_drivers.pcsx.breakpoints import Breakpoint
+from retrofs_drivers.psx.breakpoints import Breakpoint, checked_list
 
-_TYPES = {  # GDB's type of each kind, and its size
-    "exec": (0, 4),
-    **{f"write{size}": (2, size) for size in (1, 2, 4)},
-    **{f"read{size}": (3, size) for size in (1, 2, 4)},
-}
+_TYPES = {"exec": 0, "write": 2, "read": 3}  # as GDB numbers them
 
 
 class BreakpointTable:
@@ -30,8 +26,8 @@ class BreakpointTable:
         ]
 
     async def replace(self, connection: Connection, wanted: Sequence[Breakpoint]) -> None:
-        """All or nothing. Raises Unsupported."""
-        before = list(self.points)
+        """All or nothing. Raises Unsupported, NoRoom and BadContent."""
+        before, wanted = list(self.points), checked_list(wanted)
         try:
             await self._change_to(connection, wanted)
         except Unsupported:
@@ -74,8 +70,8 @@ async def remove(connection: Connection, points: Iterable[Breakpoint]) -> None:
 
 
 def _request(setting: bool, point: Breakpoint) -> str:
-    kind, size = _TYPES[point.kind]
-    return protocol.breakpoint_request(setting, kind, point.address, size)
+    kind = _TYPES[point.kind.rstrip("124")]
+    return protocol.breakpoint_request(setting, kind, point.address, point.size)
 
 
 def _is_near(point: Breakpoint, address: int | None) -> bool:

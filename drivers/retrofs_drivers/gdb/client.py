@@ -1,6 +1,6 @@
 """An emulator behind a GDB server, for trio."""
 
-from collections.abc import AsyncIterator, Callable, Hashable, Mapping, Sequence
+from collections.abc import AsyncIterator, Hashable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 
@@ -8,15 +8,16 @@ import trio
 
 from retrofs_drivers import interruption
 from retrofs_drivers.emulator.backend import Action, Game, State
+from retrofs_drivers.emulator.debugger import Edit, Listener, check_steps
 from retrofs_drivers.emulator.systems import PS1
-from retrofs_drivers.errors import Offline, RetroError, TooLarge, Unsupported
+from retrofs_drivers.errors import RetroError, TooLarge, Unsupported
 from retrofs_drivers.gdb import memory, protocol, registers
 from retrofs_drivers.gdb.connection import Connection
 from retrofs_drivers.gdb.session import Session
-from retrofs_drivers.pcsx.breakpoints import Breakpoint
-from retrofs_drivers.pcsx.client import Edit, check_steps
-from retrofs_drivers.pcsx.disassembly import disassemble
+from retrofs_drivers.psx.breakpoints import Breakpoint
+from retrofs_drivers.psx.disassembly import code_at, disassemble
 from retrofs_drivers.psx.memory import RAM
+from retrofs_drivers.psx.registers import check_settable
 from retrofs_drivers.ram.regions import Region, cut_out, merged
 from retrofs_drivers.ram.runner import Patch
 
@@ -24,10 +25,7 @@ _GAP = 128  # bytes that are cheaper to read than to skip
 
 
 class Gdb:
-    """A `Backend` and a `Debugger`.
-
-    `on_event` gets the PC of each breakpoint that is hit, and the error when the emulator goes.
-    """
+    """A `Backend` and a `Debugger`."""
 
     reads_atomically = True
     request_cost = RAM.size  # only a single read is one moment, so no gap is worth skipping
@@ -41,12 +39,11 @@ class Gdb:
         host: str = "127.0.0.1",
         port: int = 3333,
         *,
-        on_event: Callable[[int | Offline], None] = lambda _: None,
         silence: float = 2,
     ) -> None:
-        self._session = Session(nursery, (host, port), on_event, silence)
+        self.on_event: Listener = lambda _: None
+        self._session = Session(nursery, (host, port), lambda event: self.on_event(event), silence)
         self._execution, self._turn = self._session.execution, self._session.turn
-        self._game = Game(PS1, self)
         self._stepping: object = None  # stands for the step that is under way
         self._patched: set[int] = set()
 
@@ -60,7 +57,7 @@ class Gdb:
         return {"pause": self.pause, "resume": self.resume, **resets}
 
     async def game(self) -> Game:
-        return self._game
+        return Game(PS1, self)
 
     async def state(self) -> State:
         async with self._turn():
@@ -129,6 +126,7 @@ class Gdb:
         return {name: values[number] for name, number in registers.NUMBERS[file].items()}
 
     async def set_registers(self, file: str, values: Mapping[str, int]) -> None:
+        check_settable(file, self.register_names[file], values)
         numbers = registers.NUMBERS[file]
         async with self._turn(changing=True) as connection:
             registers.require(connection, file, await self._registers(connection))
@@ -139,7 +137,7 @@ class Gdb:
             raise Unsupported(f"{connection.dialect.name} did not take the value of {ignored[0]}")
 
     async def disassemble(self, address: int, count: int) -> str:
-        return disassemble(address, await self._read(Region(address, 4 * count)))
+        return disassemble(address, await self._read(code_at(address, count)))
 
     async def breakpoints(self) -> list[Breakpoint]:
         async with self._turn():

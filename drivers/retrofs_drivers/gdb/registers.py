@@ -2,14 +2,14 @@
 
 from retrofs_drivers.errors import Unsupported
 from retrofs_drivers.gdb.connection import Connection
-from retrofs_drivers.pcsx.registers import FILES as NAMES
+from retrofs_drivers.psx.registers import FILES
 
 NUMBERS = {
-    "gpr": {name: number for number, name in enumerate(NAMES["gpr"].names)},
+    "gpr": {name: number for number, name in enumerate(FILES["gpr"])},
     "hilo": {"lo": 33, "hi": 34},
     "cop0": {"badvaddr": 35, "status": 32, "cause": 36},
-    "cop2c": {name: number for number, name in enumerate(NAMES["cop2c"].names, 105)},
-    "cop2d": {name: number for number, name in enumerate(NAMES["cop2d"].names, 73)},
+    "cop2c": {name: number for number, name in enumerate(FILES["cop2c"], 105)},
+    "cop2d": {name: number for number, name in enumerate(FILES["cop2d"], 73)},
 }
 
 _PAGE = 0x1000

@@ -3,11 +3,12 @@
 One connection is held for as long as it lasts, since most servers pause the game for a new one.
 """
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 import trio
 
+from retrofs_drivers.emulator.debugger import Listener
 from retrofs_drivers.errors import Offline, RetroError
 from retrofs_drivers.gdb import protocol, registers
 from retrofs_drivers.gdb.breakpoints import BreakpointTable
@@ -23,13 +24,13 @@ _RECONNECT_EVERY = 1.0  # seconds
 
 
 class Session:
-    """`on_event` gets the PC of each breakpoint that is hit, and the error when the server goes."""
+    """Tasks may share it."""
 
     def __init__(
         self,
         nursery: trio.Nursery,
         address: tuple[str, int],
-        on_event: Callable[[int | Offline], None],
+        on_event: Listener,
         silence: float,
     ) -> None:
         self.changes = 0  # counts what may have changed a paused machine

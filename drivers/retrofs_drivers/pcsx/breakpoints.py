@@ -1,76 +1,32 @@
-"""Breakpoints: their text form, and the emulator's table of them."""
+"""The emulator's table of breakpoints."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from retrofs_drivers import text
-from retrofs_drivers.errors import BadContent, NoRoom, RetroError
+from retrofs_drivers.errors import RetroError
 from retrofs_drivers.pcsx.protocol import Command, NotPcsx, Refused, Reply, with_end_mark
 from retrofs_drivers.pcsx.session import Session
-from retrofs_drivers.psx.memory import KERNEL, in_bios, in_ram
+from retrofs_drivers.psx.breakpoints import Breakpoint, checked_list
 
-MAX_BREAKPOINTS = 256  # the server builds its list in a fixed buffer
 _MAX_NUMBER = 4096  # to search through; numbers only rise while any breakpoint is left
-_LINE = re.compile(r"(\w+)[\s:]+(?:0x|\$)?([0-9a-f]{1,8})")
 
 
 class _Kind(NamedTuple):
     command: Command
     listed_as: str
-    alignment: int
 
 
 _KINDS = {
-    "exec": _Kind(Command.BREAK_EXEC, "E", 4),
-    "read1": _Kind(Command.BREAK_READ1, "R1", 1),
-    "read2": _Kind(Command.BREAK_READ2, "R2", 2),
-    "read4": _Kind(Command.BREAK_READ4, "R4", 4),
-    "write1": _Kind(Command.BREAK_WRITE1, "W1", 1),
-    "write2": _Kind(Command.BREAK_WRITE2, "W2", 2),
-    "write4": _Kind(Command.BREAK_WRITE4, "W4", 4),
+    "exec": _Kind(Command.BREAK_EXEC, "E"),
+    "read1": _Kind(Command.BREAK_READ1, "R1"),
+    "read2": _Kind(Command.BREAK_READ2, "R2"),
+    "read4": _Kind(Command.BREAK_READ4, "R4"),
+    "write1": _Kind(Command.BREAK_WRITE1, "W1"),
+    "write2": _Kind(Command.BREAK_WRITE2, "W2"),
+    "write4": _Kind(Command.BREAK_WRITE4, "W4"),
 }
 _LISTED = {kind.listed_as: name for name, kind in _KINDS.items()}
-
-
-@dataclass(frozen=True)
-class Breakpoint:
-    kind: str
-    address: int
-
-    def __str__(self) -> str:
-        return f"{self.kind} {self.address:08X}"
-
-    def checked(self) -> "Breakpoint":
-        """With the address as the emulator will match it. Raises BadContent."""
-        if self.kind not in _KINDS:
-            raise BadContent(f"the kinds of breakpoint are {', '.join(_KINDS)}")
-        if self.address % (alignment := _KINDS[self.kind].alignment):
-            raise BadContent(f"{self.kind} needs an address that is a multiple of {alignment}")
-        address = in_ram(self.address)
-        # The PC is matched as it is, and the kernel and the BIOS run outside 80xxxxxx.
-        if self.kind == "exec" and (in_bios(self.address) or KERNEL.holds(address or 0)):
-            return self
-        if address is None:
-            raise BadContent("the address is outside RAM, which is 80000000 to 801FFFFF")
-        return Breakpoint(self.kind, address)
-
-
-def format_breakpoints(breakpoints: Iterable[Breakpoint]) -> str:
-    return "".join(f"{point}\n" for point in breakpoints)
-
-
-def parse_breakpoints(data: bytes) -> list[Breakpoint]:
-    """Raises BadContent, naming the line."""
-    found = []
-    for number, line in text.statements(data):
-        with text.blaming(number, line):
-            if not (match := _LINE.fullmatch(line.lower())):
-                raise BadContent("a line is a kind and a hex address, as in exec 80010000")
-            found.append(Breakpoint(match[1], int(match[2], 16)).checked())
-    return found
 
 
 class BreakpointTable:
@@ -101,9 +57,7 @@ class BreakpointTable:
 
     async def replace(self, before: list[Breakpoint], wanted: Sequence[Breakpoint]) -> None:
         """Go from the list just read to another, all or nothing. Raises NoRoom, BadContent."""
-        wanted = list(dict.fromkeys(point.checked() for point in wanted))
-        if len(wanted) > MAX_BREAKPOINTS:
-            raise NoRoom(f"that makes {len(wanted)} breakpoints; {MAX_BREAKPOINTS} is the limit")
+        wanted = checked_list(wanted)
         try:
             await self._change_to(wanted)
         except Refused:

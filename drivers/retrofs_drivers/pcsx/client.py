@@ -1,42 +1,36 @@
 """A running PCSX, for trio."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable, Hashable, Mapping, Sequence
+from collections.abc import AsyncIterator, Hashable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 
 import trio
 
 from retrofs_drivers import interruption
+from retrofs_drivers.emulator.backend import Action, Game, State
+from retrofs_drivers.emulator.debugger import Edit, Listener, check_steps
+from retrofs_drivers.emulator.systems import PS1
 from retrofs_drivers.errors import BadContent, Interrupted, Offline, RetroError, TooLarge
-from retrofs_drivers.pcsx import memory, patching, protocol, registers
-from retrofs_drivers.pcsx.breakpoints import Breakpoint, BreakpointTable
-from retrofs_drivers.pcsx.disassembly import disassemble
-from retrofs_drivers.pcsx.execution import Execution, State, most_polls
+from retrofs_drivers.pcsx import memory, patching, protocol, registers, savestates
+from retrofs_drivers.pcsx.breakpoints import BreakpointTable
+from retrofs_drivers.pcsx.execution import Execution, most_polls
 from retrofs_drivers.pcsx.protocol import Command, Reply
 from retrofs_drivers.pcsx.session import Session
-from retrofs_drivers.psx.memory import RAM, in_bios, in_ram
+from retrofs_drivers.psx.breakpoints import Breakpoint
+from retrofs_drivers.psx.disassembly import code_at, disassemble
+from retrofs_drivers.psx.memory import RAM
+from retrofs_drivers.psx.registers import FILES, check_settable
 from retrofs_drivers.ram.regions import Region
 from retrofs_drivers.ram.runner import Patch
 from retrofs_drivers.text import printable
 
-MAX_STEPS = 100_000_000
-
-Edit = Callable[[list[Breakpoint]], Awaitable[Sequence[Breakpoint]]]
-
-
-def check_steps(count: int) -> int:
-    if not 1 <= count <= MAX_STEPS:
-        raise BadContent(f"a step is 1 to {MAX_STEPS} instructions")
-    return count
-
 
 class Pcsx:
-    """Tasks may share it. It connects when it must, and raises Offline when it cannot.
-
-    `on_event` gets the PC of each breakpoint that is hit, and the error when the emulator goes.
-    """
+    """A `Backend` and a `Debugger`, with `Savestates`."""
 
     reads_atomically = True
     request_cost = RAM.size  # only a single dump is one moment, so no gap is worth skipping
+    register_names: Mapping[str, Sequence[str]] = FILES
 
     def __init__(
         self,
@@ -44,21 +38,35 @@ class Pcsx:
         host: str = "127.0.0.1",
         port: int = 12345,
         *,
-        on_event: Callable[[int | Offline], None] = lambda _: None,
         silence: float = 1.5,
     ) -> None:
         self.changes = 0  # counts what may have changed a paused machine
-        self._nursery, self._on_event, self._turn = nursery, on_event, trio.Lock()
+        self.on_event: Listener = lambda _: None
+        self._nursery, self._turn = nursery, trio.Lock()
         self._session = Session(nursery, (host, port), self._unasked, silence)
         self._execution = Execution(self._session)
         self._breakpoints = BreakpointTable(self._session)
 
+    @property
+    def commands(self) -> Mapping[str, Action]:
+        resets: dict[str, Action] = {
+            "reset": self.reset,
+            "soft-reset": partial(self.reset, soft=True),
+        }
+        return {"pause": self.pause, "resume": self.resume, **resets}
+
+    async def game(self) -> Game:
+        return Game(PS1, self)
+
     async def echo(self, message: str) -> str:
         return (await self._ask(Command.ECHO, message)).text
 
-    async def versions(self) -> tuple[str, str]:
-        """Of the emulator, and of the protocol."""
-        return (await self._ask(Command.VERSION)).text, (await self._ask(Command.PROTOCOL)).text
+    async def version(self) -> tuple[str, dict[str, str]]:
+        emulator, protocol = await self._ask(Command.VERSION), await self._ask(Command.PROTOCOL)
+        return f"PCSX {printable(emulator.text)}", {"protocol": printable(protocol.text)}
+
+    async def status(self) -> tuple[State, dict[str, str]]:
+        return await self.state(), {}
 
     async def state(self) -> State:
         async with self._turn:
@@ -73,6 +81,7 @@ class Pcsx:
             return await registers.read(self._session, self._execution, registers.FILES[file])
 
     async def set_registers(self, file: str, values: Mapping[str, int]) -> None:
+        check_settable(file, FILES[file], values)
         async with self._stopping():
             await registers.write(self._session, self._execution, registers.FILES[file], values)
 
@@ -118,15 +127,12 @@ class Pcsx:
             await self._execution.release(requester)
 
     async def disassemble(self, address: int, count: int) -> str:
-        if address % 4:
-            raise BadContent(f"{address:08X} is no instruction's address: it must divide by 4")
-        if (start := in_ram(address)) is not None:
-            size = min(4 * count, RAM.start + RAM.size - start)
-            return disassemble(address, await self.read(start, size))
-        if not in_bios(address):  # a look at an I/O register would change it
-            raise TooLarge(f"{address:08X} is outside RAM and the BIOS")
+        """Debian's PCSX-R sends only the last operand of its own, but the BIOS cannot be read."""
+        code = code_at(address, count)
+        if RAM.holds(code.start):
+            return disassemble(address, await self.read(code.start, code.size))
         lines = []
-        for at in filter(in_bios, range(address, address + 4 * count, 4)):
+        for at in range(address, address + code.size, 4):
             reply = await self._ask(Command.DISASSEMBLE, f"{at:08X}")
             lines.append(f"{at:08X}  {printable(reply.text.strip())}\n")
         return "".join(lines)
@@ -177,6 +183,18 @@ class Pcsx:
         async with self._turn:
             await self._execution.abandon_trace()
 
+    async def check_savestates(self) -> None:
+        async with self._turn:
+            await savestates.check(self._session)
+
+    async def save_state(self) -> bytes:
+        async with self._turn:
+            return await savestates.save(self._session)
+
+    async def load_state(self, state: bytes) -> None:
+        async with self._changing():
+            await savestates.load(self._session, state)
+
     async def aclose(self) -> None:
         """Take our breakpoints out, and leave the game running if it was we who stopped it."""
         async with self._turn:
@@ -216,11 +234,11 @@ class Pcsx:
         if isinstance(event, Offline):
             self.changes += 1
             self._execution.note_loss()
-            self._on_event(event)
+            self.on_event(event)
         elif event.code == protocol.BREAK:
             self._execution.note_break()
             self._execution.stopped_on_request |= bool(self._breakpoints.ours)
-            self._on_event(event.numbers(r"\w*@HEX")[0])
+            self.on_event(event.numbers(r"\w*@HEX")[0])
         elif event.code == protocol.BANNER:
             self.changes += 1  # another debugger may have been there
             if self._execution.owes_resume:

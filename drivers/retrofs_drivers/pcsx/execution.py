@@ -1,13 +1,10 @@
 """Running, pausing and stepping, and pausing for a moment without anyone noticing."""
 
-from collections.abc import AsyncIterator, Hashable
-from contextlib import asynccontextmanager, suppress
-from enum import Enum
 from typing import NoReturn
 
-import trio
-
-from retrofs_drivers.errors import Offline, RetroError, Unsupported
+from retrofs_drivers.emulator.backend import State
+from retrofs_drivers.emulator.holds import Holds
+from retrofs_drivers.errors import Unsupported
 from retrofs_drivers.pcsx.protocol import Command
 from retrofs_drivers.pcsx.session import Session
 
@@ -26,22 +23,14 @@ def most_polls(count: int) -> int:
     return 5 + count // _FEWEST_STEPS_A_FRAME
 
 
-class State(Enum):
-    RUNNING = 0
-    PAUSED = 1
-    TRACE = 2
-
-
-class Execution:
+class Execution(Holds):
     """For one task at a time."""
 
     def __init__(self, session: Session) -> None:
+        super().__init__()
         self._session = session
-        self.owes_resume = False  # we paused it for ourselves, and no breakpoint has hit since
         self.stopped_on_request = False
         self.trace_unfinished = False  # a plain resume would run out its count, and pause again
-        self._requesters: set[Hashable] = set()
-        self._cut_off: set[Hashable] = set()  # requesters whose emulator went away
         self._breaks = 0
         self._stops_on: object = None  # the connection on which it was seen to stop
 
@@ -57,10 +46,6 @@ class Execution:
     def note_break(self) -> None:
         self._breaks += 1
         self.owes_resume = False
-
-    def note_loss(self) -> None:
-        self._cut_off |= self._requesters
-        self._requesters.clear()
 
     async def state(self) -> State:
         reply = await self._session.ask_afresh(Command.STATUS)
@@ -91,37 +76,6 @@ class Execution:
         self.trace_unfinished = False
         raise Unsupported(NEEDS_INTERPRETER)
 
-    async def hold(self, requester: Hashable) -> None:
-        """Keep the emulator paused until `release`. Raises Offline if it was lost meanwhile."""
-        if requester in self._cut_off:
-            raise Offline("the emulator went away in the middle of this")
-        if not self._requesters:
-            breaks = self._breaks
-            if await self.state() is not State.PAUSED:
-                self.owes_resume = self._breaks == breaks
-                await self._session.ask(Command.PAUSE)
-        self._requesters.add(requester)
-
-    async def release(self, requester: Hashable = None) -> None:
-        """Once the last requester has gone, put the emulator back as it was."""
-        self._requesters.discard(requester)
-        self._cut_off.discard(requester)
-        if self.owes_resume and not self._requesters:
-            await self._session.ask(Command.RESUME)
-            self.owes_resume = False
-
-    @asynccontextmanager
-    async def paused(self) -> AsyncIterator[None]:
-        requester = object()
-        try:
-            await self.hold(requester)
-            yield
-        except BaseException:
-            with trio.CancelScope(shield=True), suppress(RetroError):
-                await self.release(requester)
-            raise
-        await self.release(requester)
-
     async def pause(self) -> None:
         await self._session.ask_afresh(Command.PAUSE)
         self.owes_resume, self.stopped_on_request = False, True
@@ -136,6 +90,15 @@ class Execution:
     async def run(self, command: Command, argument: str = "") -> None:
         """Send a command that sets the emulator going, which must not be sent twice."""
         await self.state()
-        self._requesters.clear()
-        self.owes_resume = self.stopped_on_request = False
+        self._overrule()
+        self.stopped_on_request = False
         await self._session.ask(command, argument)
+
+    async def _stop(self) -> None:
+        breaks = self._breaks
+        if await self.state() is not State.PAUSED:
+            self.owes_resume = self._breaks == breaks
+            await self._session.ask(Command.PAUSE)
+
+    async def _go_on(self) -> None:
+        await self._session.ask(Command.RESUME)

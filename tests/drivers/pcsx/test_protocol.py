@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from retrofs_drivers.errors import BadContent
-from retrofs_drivers.pcsx.breakpoints import parse_breakpoints
-from retrofs_drivers.pcsx.disassembly import disassemble
 from retrofs_drivers.pcsx.protocol import Command, NotPcsx, Parser, Reply, request
-from retrofs_drivers.pcsx.registers import FILES, parse_registers
+from retrofs_drivers.psx.breakpoints import parse_breakpoints
+from retrofs_drivers.psx.disassembly import disassemble
+from retrofs_drivers.psx.registers import FILES, parse_registers
 
 STREAM = b"000 hi\r\n030 1@80010000\r\n230 00000007@80000000\r\n200 x\r\n513 no\r\n"
 
@@ -46,7 +46,7 @@ def test_no_text_becomes_a_second_command(text):
 def test_register_text():
     text = "$T0=0X2a # note\r\nzero = 0\r\nsp = -1\r\ns8 = 10".encode("utf-16")
     assert parse_registers(FILES["gpr"], text) == {"t0": 42, "r0": 0, "sp": 2**32 - 1, "fp": 10}
-    assert all(len(set(file.names)) in (2, 32) for file in FILES.values())
+    assert all(len(set(file)) in (2, 32) for file in FILES.values())
 
 
 @pytest.mark.parametrize("line", ["t10 = 1", "t0", "t0 = 0x100000000", "t0 = 80010000", "t0 = 1 2"])

@@ -6,39 +6,41 @@ import trio
 
 from retrofs.context import Context
 from retrofs.nodes.text import SizedText
-from retrofs_drivers.pcsx.breakpoints import Breakpoint, format_breakpoints, parse_breakpoints
-from retrofs_drivers.pcsx.client import Pcsx
+from retrofs_drivers.emulator.debugger import Debugger
+from retrofs_drivers.psx.breakpoints import Breakpoint, format_breakpoints, parse_breakpoints
 
 
 class Breakpoints(SizedText):
     writable = True
 
-    def __init__(self, context: Context, pcsx: Pcsx) -> None:
+    def __init__(self, context: Context, folder: str, debugger: Debugger) -> None:
         super().__init__()
-        self._pcsx, self._trash = pcsx, context.trash
+        self._debugger, self._folder, self._trash = debugger, folder, context.trash
 
     async def prepare(self) -> None:
-        await self._pcsx.state()
+        await self._debugger.state()
 
     async def text(self) -> str:
-        return format_breakpoints(await self._pcsx.breakpoints())
+        return format_breakpoints(await self._debugger.breakpoints())
 
     async def store(self, data: bytes) -> None:
         new = parse_breakpoints(data)
 
         async def replace(old: list[Breakpoint]) -> list[Breakpoint]:
             if not set(old) <= set(new):
-                keep = partial(self._trash.keep, "lists", "overwritten", "pcsx", "breakpoints.txt")
-                await trio.to_thread.run_sync(keep, format_breakpoints(old).encode())
+                keep = partial(self._trash.keep, "lists", "overwritten", self._folder)
+                await trio.to_thread.run_sync(
+                    keep, "breakpoints.txt", format_breakpoints(old).encode()
+                )
             return new
 
-        await self._pcsx.change_breakpoints(replace)
+        await self._debugger.change_breakpoints(replace)
 
     async def append(self, data: bytes) -> None:
         async def extend(old: list[Breakpoint]) -> list[Breakpoint]:
             return old + parse_breakpoints(data)
 
-        await self._pcsx.change_breakpoints(extend)
+        await self._debugger.change_breakpoints(extend)
 
     def is_plain(self, data: bytes) -> bool:
         return format_breakpoints(parse_breakpoints(data)).encode() == data

@@ -2,18 +2,18 @@
 
 from retrofs.context import Context
 from retrofs.machine.lists import OldLists
-from retrofs.machine.memory import Memory
 from retrofs.machine.ram import LiveRam
 from retrofs.machine.search import SearchFile
 from retrofs.machine.transfers import Transfers
 from retrofs.machine.watches import Values, Watches
 from retrofs.nodes.directory import Node
+from retrofs_drivers.ram.device import Device
 from retrofs_drivers.ram.machine import Machine
 from retrofs_drivers.ram.search import Search
 
 
 def search_and_watches(
-    context: Context, folder: str, machine: Machine, memory: Memory, transfers: Transfers
+    context: Context, folder: str, machine: Machine, memory: Device, transfers: Transfers
 ) -> dict[str, Node]:
     ram = LiveRam(memory, transfers)
     watches = Watches(machine, OldLists(context, folder, "watches"))

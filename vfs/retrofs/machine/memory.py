@@ -6,20 +6,22 @@ going quiet ends the moment, so nothing is stale and the game is not left frozen
 
 import math
 import time
-from collections.abc import AsyncIterator, Hashable, Mapping
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
-from typing import Protocol
 
 import trio
 
 from retrofs.machine.transfers import Transfers
 from retrofs.nodes.base import Access, File, Handle, Stat
+from retrofs.nodes.directory import Node
 from retrofs.nodes.folder import Folder
 from retrofs_drivers.errors import RetroError, TooLarge
 from retrofs_drivers.progress import Progress, counting
 from retrofs_drivers.psx import memory as psx
+from retrofs_drivers.ram.device import Device
 from retrofs_drivers.ram.regions import Region
+from retrofs_drivers.snes.wram import WRAM
 
 _LINGER = 0.5  # seconds of quiet that end a moment
 _SECTOR = 512  # dd's default; a first read of whole sectors is taken for the start of a dump
@@ -31,46 +33,31 @@ _REGIONS = {
     "scratchpad.bin": psx.SCRATCHPAD,
     "cartridge.bin": psx.CARTRIDGE,
     "bios.bin": psx.BIOS,
+    "wram.bin": WRAM,
 }
 
 
-class Memory(Protocol):
-    """What a device must offer to get `mem/`, `search` and `values/`."""
-
-    reads_atomically: bool  # a read of any length is one moment, so a dump is fetched in one go
-    request_cost: int  # a gap of this many bytes is cheaper to read than to skip
-    changes: int  # counts what we did to the machine that makes a fetched dump out of date
-
-    async def check(self, address: int) -> None:
-        """Raise whatever a read from there would raise now."""
-
-    async def hold(self, requester: Hashable) -> None:
-        """Freeze the machine until every requester has let go."""
-
-    async def let_go(self, requester: Hashable) -> None: ...
-    async def read(self, address: int, size: int) -> bytes: ...
-    async def write(self, address: int, data: bytes) -> None: ...
-
-
 def memory_folder(
-    nursery: trio.Nursery, memory: Memory, transfers: Transfers, regions: Mapping[Region, bool]
+    nursery: trio.Nursery, memory: Device, transfers: Transfers, regions: Mapping[Region, bool]
 ) -> Folder:
+    return Folder(memory_files(nursery, memory, transfers, regions))
+
+
+def memory_files(
+    nursery: trio.Nursery, memory: Device, transfers: Transfers, regions: Mapping[Region, bool]
+) -> dict[str, Node]:
     """A file for each of the regions, which are given with whether they may be written."""
-    return Folder(
-        {
-            name: _MemoryFile(
-                nursery, memory, transfers, region.start, region.size, regions[region]
-            )
-            for name, region in _REGIONS.items()
-            if region in regions
-        }
-    )
+    return {
+        name: _MemoryFile(nursery, memory, transfers, region.start, region.size, regions[region])
+        for name, region in _REGIONS.items()
+        if region in regions
+    }
 
 
 @dataclass
 class _MemoryFile(File):
     nursery: trio.Nursery
-    memory: Memory
+    memory: Device
     transfers: Transfers
     start: int
     size: int

@@ -5,17 +5,17 @@ from contextlib import asynccontextmanager
 
 import trio
 
-from retrofs.machine.memory import Memory
 from retrofs.machine.transfers import Transfers
 from retrofs_drivers import interruption
 from retrofs_drivers.progress import counting
+from retrofs_drivers.ram.device import Device
 from retrofs_drivers.ram.regions import Region
 
 _PIECE = 0x2000  # about a second on a GameShark, after which other requests get their turn
 
 
 class LiveRam:
-    def __init__(self, memory: Memory, transfers: Transfers) -> None:
+    def __init__(self, memory: Device, transfers: Transfers) -> None:
         self._memory, self._transfers = memory, transfers
         self.request_cost = memory.request_cost
 

@@ -3,9 +3,9 @@
 from collections import deque
 
 from retrofs.nodes.text import SizedText
-from retrofs_drivers.pcsx.client import Pcsx
-from retrofs_drivers.pcsx.execution import State
-from retrofs_drivers.pcsx.registers import FILES, format_registers, parse_registers
+from retrofs_drivers.emulator.backend import State
+from retrofs_drivers.emulator.debugger import Debugger
+from retrofs_drivers.psx.registers import format_registers, parse_registers
 
 _Values = dict[str, int]
 
@@ -15,29 +15,29 @@ class Registers(SizedText):
 
     writable = True
 
-    def __init__(self, pcsx: Pcsx, name: str) -> None:
+    def __init__(self, debugger: Debugger, name: str) -> None:
         super().__init__()
-        self._pcsx, self._name, self._file = pcsx, name, FILES[name]
+        self._debugger, self._name, self._names = debugger, name, debugger.register_names[name]
         self._seen: deque[_Values] = deque(maxlen=64)  # the newest first
         self._last_edit: tuple[_Values, _Values] = {}, {}  # before and after
 
     async def prepare(self) -> None:
-        await self._pcsx.state()
+        await self._debugger.state()
 
     async def measure(self) -> tuple[int, int]:
-        """Reading them takes half a second, but every line has a fixed width."""
-        size = len(format_registers(dict.fromkeys(self._file.names, 0)))
-        if await self._pcsx.state() is State.PAUSED:
-            return size, self.date.of(self._pcsx.changes)
+        """Reading them can take half a second, but every line has a fixed width."""
+        size = len(format_registers(dict.fromkeys(self._names, 0)))
+        if await self._debugger.state() is State.PAUSED:
+            return size, self.date.of(self._debugger.changes)
         return size, self.date.while_changing()
 
     async def text(self) -> str:
-        self._seen.appendleft(await self._pcsx.registers(self._name))
+        self._seen.appendleft(await self._debugger.registers(self._name))
         return format_registers(self._seen[0])
 
     async def store(self, data: bytes) -> None:
-        given = parse_registers(self._file, data)
-        if len(given) * 2 <= len(self._file.names) or not self._seen:
+        given = parse_registers(self._names, data)
+        if len(given) * 2 <= len(self._names) or not self._seen:
             await self._set(given)  # a few lines are meant as they stand
             return
         base = await self._base_of(given)
@@ -51,16 +51,16 @@ class Registers(SizedText):
         if _changes(base, given) or base is self._seen[0]:
             return base
         # It is an older text, unchanged: an undo, a step back, or a needless save.
-        if await self._pcsx.state() is State.PAUSED:
+        if await self._debugger.state() is State.PAUSED:
             return self._seen[0]
         return self._last_edit[1] if base == self._last_edit[0] else base
 
     async def append(self, data: bytes) -> None:
-        await self._set(parse_registers(self._file, data))
+        await self._set(parse_registers(self._names, data))
 
     async def _set(self, values: _Values) -> None:
         if values:
-            await self._pcsx.set_registers(self._name, values)
+            await self._debugger.set_registers(self._name, values)
 
 
 def _changes(before: _Values, after: _Values) -> _Values:

@@ -10,6 +10,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import NamedTuple
 
+ADDRESS = "[HOST:]PORT"
 DEVICE = "DEVICE|sim"
 PATHS = "PATH"  # an option that takes these repeats, and its tree gets a list
 
@@ -28,7 +29,21 @@ class Tree(NamedTuple):
 
 TREES = (
     Tree("gs32", DEVICE, "A GameShark Pro on this parallel port.", "gs32", "gs32", True),
-    Tree("pcsx", "[HOST:]PORT", "A PCSX emulator's debugger (port 12345).", "pcsx", "emulator"),
+    Tree("pcsx", ADDRESS, "A PCSX emulator's debugger (port 12345).", "pcsx", "emulator.pcsx"),
+    Tree(
+        "gdb",
+        ADDRESS,
+        "The GDB server of PCSX-Redux (3333) or DuckStation (2345).",
+        "gdb",
+        "emulator.gdb",
+    ),
+    Tree(
+        "retroarch",
+        ADDRESS,
+        "RetroArch's network commands (port 55355).",
+        "retroarch",
+        "emulator.retroarch",
+    ),
     Tree("doctor", DEVICE, "A Game Doctor on this parallel port.", "doctor", "doctor", True),
     Tree(
         "reader",

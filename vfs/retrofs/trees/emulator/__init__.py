@@ -1,89 +1,93 @@
-"""`pcsx/`: a running emulator's memory, cheat codes and debugger."""
+"""`pcsx/`, `gdb/` and `retroarch/`: one tree, with the files that an emulator's driver can serve.
+
+Each of the three has a module here that does no more than name its driver.
+"""
 
 import re
+from collections.abc import Callable
 from functools import partial
+
+import trio
 
 from retrofs.context import Context
 from retrofs.machine.breakpoints import Breakpoints
-from retrofs.machine.codes import code_files
 from retrofs.machine.disassembly import Disassembly
-from retrofs.machine.emulated_codes import EmulatedCodes
-from retrofs.machine.finding import search_and_watches
-from retrofs.machine.memory import memory_folder
 from retrofs.machine.registers import Registers
-from retrofs.machine.transfers import Transfers
 from retrofs.nodes.control import Action, Control, one_of
 from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.folder import Folder
 from retrofs.nodes.stream import Stream
 from retrofs.nodes.text import LiveText, status_text
+from retrofs.trees.emulator.games import GameFolder
+from retrofs.trees.emulator.saves import SavestateFile
+from retrofs_drivers.emulator.backend import Backend, Savestates
+from retrofs_drivers.emulator.debugger import Debugger, check_steps
 from retrofs_drivers.errors import BadContent, Offline
-from retrofs_drivers.pcsx.client import Pcsx, check_steps
-from retrofs_drivers.pcsx.registers import FILES, format_registers
-from retrofs_drivers.psx import memory
-from retrofs_drivers.psx.machine import EMULATED_GAMESHARK, PLAYSTATION
-from retrofs_drivers.text import printable
+from retrofs_drivers.psx.registers import format_registers
 
-_REGIONS = dict.fromkeys((memory.RAM, memory.KERNEL, memory.GAME), True)  # all writable
+Driver = Callable[[trio.Nursery, str, int], Backend]  # from a host and a port
 
 
-def tree(context: Context, address: str) -> Directory:
-    host, port = _parse_address(address)
-
-    def on_event(event: int | Offline) -> None:
-        events.publish(event if isinstance(event, Offline) else f"break {event:08X}")
-
-    pcsx = Pcsx(context.nursery, host, port, on_event=on_event)
-    context.cleanup.push_async_callback(pcsx.aclose)
-    events = Stream(pcsx.state)
+def emulator_tree(context: Context, folder: str, address: str, driver: Driver) -> Directory:
+    host, port = _parse_address(folder, address)
+    backend = driver(context.nursery, host, port)
+    context.cleanup.push_async_callback(backend.aclose)
+    where = {"debugger" if isinstance(backend, Debugger) else "address": f"{host}:{port}"}
+    reason = ""  # for being offline
 
     async def status() -> str:
-        details = {"debugger": f"{host}:{port}"}
+        nonlocal reason
         try:
-            return status_text((await pcsx.state()).name.lower(), details)
+            state, details = await backend.status()
         except Offline as error:
-            context.journal.note("pcsx/status", str(error))
-            return status_text("offline", details | {"reason": str(error)})
+            if str(error) != reason:  # `retrofs status --follow` asks every second
+                context.journal.note(f"{folder}/status", reason := str(error))
+            return status_text("offline", where | {"reason": reason})
+        reason = ""
+        return status_text(state.name.lower(), details | where)
 
     async def version() -> str:
-        emulator, protocol = map(printable, await pcsx.versions())
-        return status_text(f"PCSX {emulator}", {"protocol": protocol})
+        return status_text(*await backend.version())
 
-    async def pc() -> str:
-        return format_registers({"pc": await pcsx.pc()})
-
-    registers = {name: Registers(pcsx, name) for name in FILES}
-    transfers = Transfers()
-    codes = EmulatedCodes(context, "pcsx", pcsx, PLAYSTATION.ram, EMULATED_GAMESHARK)
     children: dict[str, Node] = {
         "status": LiveText(status),
         "version": LiveText(version),
-        "mem": memory_folder(context.nursery, pcsx, transfers, _REGIONS),
-        **search_and_watches(context, "pcsx", PLAYSTATION, pcsx, transfers),
-        **code_files(context, "pcsx", codes, EMULATED_GAMESHARK.parse),
+        "ctl": Control(partial(_command, backend)),
+    }
+    if isinstance(backend, Debugger):
+        children |= _debugger_files(context, folder, backend)
+    if isinstance(backend, Savestates):
+        children["savestate"] = SavestateFile(backend)
+    return GameFolder(context, folder, backend, children)
+
+
+def _debugger_files(context: Context, folder: str, debugger: Debugger) -> dict[str, Node]:
+    def on_event(event: int | Offline) -> None:
+        events.publish(event if isinstance(event, Offline) else f"break {event:08X}")
+
+    async def pc() -> str:
+        return format_registers({"pc": await debugger.pc()})
+
+    events, debugger.on_event = Stream(debugger.state), on_event
+    registers = {name: Registers(debugger, name) for name in debugger.register_names}
+    return {
         "regs": Folder({"pc": LiveText(pc), **registers}, editable=True),
-        "breakpoints": Breakpoints(context, pcsx),
-        "disasm": Disassembly(pcsx),
+        "breakpoints": Breakpoints(context, folder, debugger),
+        "disasm": Disassembly(debugger),
         "events": events,
-        "ctl": Control(partial(_command, pcsx)),
     }
-    return Folder(children, editable=True)
 
 
-def _command(pcsx: Pcsx, line: str) -> Action:
+def _command(backend: Backend, line: str) -> Action:
+    if not isinstance(backend, Debugger):
+        return one_of(backend.commands)(line)
     if match := re.fullmatch(r"step(?:\s+([0-9]{1,12}))?", line, re.IGNORECASE):
-        return partial(pcsx.step, check_steps(int(match[1] or 1)))
-    actions: dict[str, Action] = {
-        "pause": pcsx.pause,
-        "resume": pcsx.resume,
-        "reset": pcsx.reset,
-        "soft-reset": partial(pcsx.reset, soft=True),
-    }
-    return one_of(actions, more="step [N]")(line)
+        return partial(backend.step, check_steps(int(match[1] or 1)))
+    return one_of(backend.commands, more="step [N]")(line)
 
 
-def _parse_address(text: str) -> tuple[str, int]:
+def _parse_address(option: str, text: str) -> tuple[str, int]:
     host, _, port = text.rpartition(":")
     if not re.fullmatch(r"[0-9]{1,5}", port) or not 0 < int(port) < 65536:
-        raise BadContent(f"--pcsx takes [HOST:]PORT, such as 12345, not {text}")
+        raise BadContent(f"--{option} takes [HOST:]PORT, with a port from 1 to 65535, not {text}")
     return host.strip("[]") or "127.0.0.1", int(port)

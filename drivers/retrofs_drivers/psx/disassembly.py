@@ -1,6 +1,22 @@
-"""R3000 code as text. Debian's PCSX-R sends only the last operand of its own disassembly."""
+"""R3000 code as text."""
 
 import struct
+
+from retrofs_drivers.errors import BadContent, TooLarge
+from retrofs_drivers.psx.memory import BIOS, RAM, in_bios, in_ram
+from retrofs_drivers.ram.regions import Region
+
+
+def code_at(address: int, count: int) -> Region:
+    """Where to read up to `count` instructions, within `RAM` or `BIOS`."""
+    if address % 4:
+        raise BadContent(f"{address:08X} is no instruction's address: it must divide by 4")
+    if (start := in_ram(address)) is not None:
+        return Region(start, min(4 * count, RAM.end - start))
+    if not in_bios(address):  # a look at an I/O register would change it
+        raise TooLarge(f"{address:08X} is outside RAM and the BIOS")
+    start = BIOS.start + address % BIOS.size
+    return Region(start, min(4 * count, BIOS.end - start))
 
 
 def disassemble(address: int, code: bytes) -> str:

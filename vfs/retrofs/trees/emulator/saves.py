@@ -1,0 +1,67 @@
+"""`sram.bin` and `savestate`. Half of either is worthless, so they are read and stored whole."""
+
+import trio
+
+from retrofs.context import Context
+from retrofs.nodes.text import SizedText
+from retrofs.state.trash import Pool
+from retrofs_drivers import rzip
+from retrofs_drivers.emulator.backend import MAX_SAVESTATE, SaveRam, Savestates
+from retrofs_drivers.errors import BadContent, TooLarge
+
+
+class SaveRamFile(SizedText):
+    """The emulator will write this over its own file of saves, so the old ones are kept."""
+
+    writable = True
+
+    def __init__(self, context: Context, folder: str, game: str, save_ram: SaveRam) -> None:
+        super().__init__()
+        self._trash, self._folder, self._game, self._save_ram = (
+            context.trash,
+            folder,
+            game,
+            save_ram,
+        )
+
+    async def load(self) -> bytes:
+        return await self._save_ram.read()
+
+    async def prepare(self) -> None:
+        await self.load()
+
+    async def store(self, data: bytes) -> None:
+        if data.startswith(rzip.MAGIC):  # as RetroArch may save it
+            data = rzip.inflate(data, self.limit)
+        if len(data) != (size := self._save_ram.size):
+            fault = TooLarge if len(data) > size else BadContent
+            raise fault(f"this game's SRAM is {size} bytes, not {len(data)}")
+        if (old := await self.load()) != data:
+            await trio.to_thread.run_sync(
+                self._trash.keep, "removed", "overwritten", self._folder, f"{self._game}.srm", old
+            )
+            await self._save_ram.write(data)
+
+
+class SavestateFile(SizedText):
+    writable = True
+    limit = MAX_SAVESTATE
+
+    def __init__(self, emulator: Savestates) -> None:
+        super().__init__()
+        self._emulator = emulator
+
+    async def load(self) -> bytes:
+        return await self._emulator.save_state()
+
+    async def prepare(self) -> None:
+        await self._emulator.check_savestates()
+
+    async def store(self, data: bytes) -> None:
+        await self._emulator.load_state(data)
+
+    async def append(self, data: bytes) -> None:
+        raise BadContent("a savestate is written whole")
+
+    def pool_for_original(self, data: bytes) -> Pool:
+        return "roms"  # the pool for large files

@@ -5,6 +5,7 @@ import socket
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 
 import trio
 
@@ -48,8 +49,8 @@ class Connection:
                 # + is acknowledged, which Linux would put off for 40 ms.
                 self._stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
                 if payloads := parser.feed(data):
-                    # First, as a plain server would take a + behind our `c` for an interrupt.
-                    await self._send(protocol.ACK * len(payloads))
+                    if self.dialect.needs_acks:  # first, or one could follow a `c` and interrupt it
+                        await self._send(protocol.ACK * len(payloads))
                     for payload in payloads:
                         self._take(payload)
                     self._wake()
@@ -82,7 +83,9 @@ class Connection:
         sent = self.dialect.in_flight
         await self.send(*requests[:sent])
         while len(replies) < len(requests):
-            await self.until(lambda: bool(self._replies))
+            half = (min(sent, len(requests)) - len(replies) + 1) // 2  # of those under way
+            if not await self.soon(partial(self._has_replies, half)) and not self._replies:
+                raise self._give_up()
             replies += self._replies
             self._replies.clear()
             await self._send_more(requests[sent : len(replies) + self.dialect.in_flight])
@@ -106,9 +109,7 @@ class Connection:
 
     async def until(self, done: Callable[[], object]) -> None:
         if not await self.soon(done):
-            silent = Silent(f"the emulator has not answered for {self._silence:g} s")
-            self.close(silent)  # or the overdue reply would be taken for the next one
-            raise silent
+            raise self._give_up()
 
     async def soon(self, done: Callable[[], object]) -> bool:
         """Wait for something that the server may never do."""
@@ -144,6 +145,14 @@ class Connection:
                     await self._stream.send_all(data)
         if stuck.cancelled_caught:
             self.close(Silent(f"the emulator has taken nothing for {self._silence:g} s"))
+
+    def _give_up(self) -> Silent:
+        silent = Silent(f"the emulator has not answered for {self._silence:g} s")
+        self.close(silent)  # or the overdue reply would be taken for the next one
+        return silent
+
+    def _has_replies(self, count: int) -> bool:
+        return len(self._replies) >= count
 
     def _take(self, payload: bytes) -> None:
         is_state = self.dialect.tells_state and payload.startswith(b"S")

@@ -23,6 +23,7 @@ class Dialect:
     read_size: int = 128
     write_size: int = 128
     in_flight: int = 1  # requests that may be sent ahead of their replies
+    needs_acks: bool = True
     # It answers while the game runs. Any other server takes a packet for an interrupt.
     serves_while_running: bool = False
     # `?` gives S00 or S05 for running or paused, and connecting changes neither.
@@ -47,6 +48,7 @@ REDUX = Dialect(
     read_size=0x2000,
     write_size=0x2000,
     in_flight=16,
+    needs_acks=False,
     serves_while_running=True,
     tells_state=True,
     stops_again=False,
@@ -64,6 +66,7 @@ DUCKSTATION = Dialect(
     read_size=0x2000,
     write_size=0x1000,
     in_flight=3,  # more could overflow its buffer of 64 KiB, and then it hangs up
+    needs_acks=False,
     serves_while_running=True,
     stops_again=False,
     keeps_breakpoints=False,
@@ -84,6 +87,7 @@ QEMU = Dialect(
     read_size=0x800,
     write_size=0x400,
     in_flight=64,
+    needs_acks=False,
     resets={"reset": "system_reset"},
 )
 PLAIN = Dialect("a MIPS GDB server", rb"")

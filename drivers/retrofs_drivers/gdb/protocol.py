@@ -19,6 +19,9 @@ FEATURES = "qSupported:x"  # Redux answers only if there is a colon
 MAX_PAYLOAD = 1 << 16
 PC = 37  # among the registers
 
+# TCP damages nothing, so a checksum only shows up a peer that speaks something else. Summing the
+# long packets too would take a third of a dump's time.
+_CHECKED = 256
 _STOP = re.compile(rb"[ST]([0-9a-fA-F]{2})(.*)", re.DOTALL)
 _WATCH = re.compile(rb"(?:^|;)[ra]?watch:([0-9a-fA-F]{1,16})")
 _OUTPUT = re.compile(rb"O(?:[0-9a-fA-F]{2})*")
@@ -126,7 +129,8 @@ class Parser:
             if end < 0 or len(buffer) < end + 3:
                 break
             payload = bytes(buffer[at + 1 : end])
-            if buffer[end + 1 : end + 3].lower() != b"%02x" % _checksum(payload):
+            checksum = buffer[end + 1 : end + 3].lower()
+            if len(payload) <= _CHECKED and checksum != b"%02x" % _checksum(payload):
                 raise NotGdb(f"the peer's packet {quote(payload)} has a wrong checksum")
             payloads.append(_expanded(payload) if b"*" in payload else payload)
             at = end + 3

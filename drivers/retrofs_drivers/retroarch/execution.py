@@ -26,7 +26,7 @@ class Execution(Holds):
         self._wants_pause = False
 
     async def is_paused(self) -> bool:
-        return status_in(await self._link.ask([STATUS]))[1]
+        return status_in(await self._link.recall([STATUS]))[1]
 
     async def pause(self) -> None:
         await self._set_paused(True)
@@ -78,7 +78,7 @@ class Execution(Holds):
     async def _after_a_frame(self, wait: float = _BETWEEN_FRAMES) -> bool:
         """RetroArch answers for as long as commands keep coming, all within one frame."""
         await trio.sleep(wait)
-        return await self.is_paused()
+        return status_in(await self._link.ask([STATUS]))[1]
 
     async def _undo_stray(self) -> None:
         """A toggle has arrived late, or for a second time."""

@@ -78,14 +78,12 @@ def status_in(answers: Answers) -> tuple[Content, bool]:
 
 async def find_layout(link: Link) -> Layout:
     """Raises Unsupported for another console, or for a core that keeps its RAM to itself."""
-    content, _ = status_in(await link.ask([STATUS]))
+    probes = [area.probe for cores in _CORES for area in (*cores.ram, *cores.save_ram)]
+    answers = await link.ask([STATUS, *probes])
+    content, _ = status_in(answers)
     cores = next((c for c in _CORES if re.search(c.called, content.system, re.IGNORECASE)), None)
     if not cores:
         raise Unsupported(f"{quote(content.system)} is neither a PlayStation nor a SNES")
-    areas = [*cores.ram, *cores.save_ram]
-    answers = await link.ask([STATUS, *(area.probe for area in areas)])
-    if status_in(answers)[0] != content:
-        raise Offline("RetroArch is changing games")
     ram, save_ram = (
         next((area for area in choice if area.is_there(answers)), None)
         for choice in (cores.ram, cores.save_ram)

@@ -5,6 +5,7 @@ request. Within one exchange no two requests have the same subject.
 """
 
 import logging
+import math
 import socket
 from collections.abc import Awaitable, Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -24,6 +25,7 @@ _WAITS = (1 / 12, 1 / 6, 1 / 4, 1 / 2)  # the share of our patience that each tr
 _BUFFER = 4 << 20  # is asked for; the kernel may grant as little as 416 KiB
 _THEIR_ROOM = 32 * protocol.MAX_DATAGRAM  # a third of what a socket holds by default
 _OVERHEAD = 2048  # bytes of the buffer that a datagram takes beyond its own
+_FRESH_FOR = 0.015  # seconds, which is less than a frame
 _STRAYS_FOR = 10.0  # seconds
 
 
@@ -37,6 +39,8 @@ class Link:
     def __init__(self, nursery: trio.Nursery, host: str, port: int, patience: float) -> None:
         self._nursery, self._host, self._port, self._patience = nursery, host, port, patience
         self._peer: tuple[int, tuple[object, ...]] | None = None  # the family and the address
+        self._latest: Answers = {}
+        self._fresh_until = -math.inf
         self._watches: set[trio.CancelScope] = set()
         with socket.socket(type=socket.SOCK_DGRAM) as probe:
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
@@ -64,10 +68,18 @@ class Link:
                 answers, nonsense = await self._exchange(udp, [*needed, *wanted], share)
             has_some = not wanted or any(request.subject in answers for request in wanted)
             if has_some and all(request.subject in answers for request in needed):
+                self._latest, self._fresh_until = answers, trio.current_time() + _FRESH_FOR
                 return answers
             wanted = wanted[: len(wanted) // 4 + 1]
         self._peer = None
         raise nonsense or Offline(f"nothing answers at {self._host}:{self._port}: {_TURN_ON}")
+
+    async def recall(self, needed: Sequence[Request]) -> Answers:
+        """As `ask`, but answers that came within this frame will do, which saves the next."""
+        fresh = trio.current_time() < self._fresh_until
+        if fresh and all(request.subject in self._latest for request in needed):
+            return {request.subject: self._latest[request.subject] for request in needed}
+        return await self.ask(needed)
 
     async def press(self, key: Key, on_stray: Callable[[], Awaitable[None]] | None = None) -> bool:
         """Press a key once, and return whether it is known to have arrived.
@@ -76,6 +88,7 @@ class Link:
         """
         with self._socket(await self._resolve()) as udp:
             answers, _ = await self._exchange(udp, [protocol.press(key)], _WAITS[2])
+            self._fresh_until = -math.inf
             if on_stray:
                 self._watches.add(watch := trio.move_on_after(_STRAYS_FOR))
                 self._nursery.start_soon(self._watch, watch, udp.dup(), on_stray)

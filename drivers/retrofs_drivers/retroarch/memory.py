@@ -123,7 +123,9 @@ class AreaMemory:
         self._is_doubted = True
         subjects = {request.subject for request in requests}
         guards = [guard for guard in self._guards if guard.subject not in subjects]
-        answers = await self._link.ask(guards, requests)
+        answers = await (
+            self._link.ask(guards, requests) if requests else self._link.recall(guards)
+        )
         content, paused = status_in(answers)
         refused = any(isinstance(each, Dump) and each.data is None for each in answers.values())
         if refused or content != self._layout.content:

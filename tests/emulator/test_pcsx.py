@@ -18,6 +18,7 @@ from retrofs_drivers.pcsx.client import Pcsx
 from tests.support.docs import run_examples
 from tests.support.emulator import ADDRESS, COUNTER, FAR_COUNTER, LOOP
 from tests.support.mounts import PROJECT, fails_with, retrofs, wait_for
+from tests.support.peers import peer
 from tests.support.terminal import type_into
 
 RAM = 0x8000_0000
@@ -299,7 +300,8 @@ def test_a_silent_emulator_is_an_error_and_survives_it(m, pcsxr):
 
 
 def test_the_examples_in_the_docs(pcsxr, tmp_path):
-    run_examples(PROJECT / "docs/pcsx.md", tmp_path)
+    with peer("snes", tmp_path / "retroarch"), peer("qemu", tmp_path / "qemu"):
+        run_examples(PROJECT / "docs/emulators.md", tmp_path)
 
 
 def test_the_client_echoes(pcsxr):

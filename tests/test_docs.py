@@ -4,21 +4,24 @@ import pytest
 
 import retrofs_drivers
 from retrofs import limits
+from retrofs_drivers.emulator.backend import MAX_SAVESTATE
+from retrofs_drivers.emulator.debugger import MAX_STEPS
 from retrofs_drivers.memcard import zipped
-from retrofs_drivers.pcsx.breakpoints import MAX_BREAKPOINTS
-from retrofs_drivers.pcsx.client import MAX_STEPS
 from retrofs_drivers.psx import interpreter
+from retrofs_drivers.psx.breakpoints import MAX_BREAKPOINTS
 from retrofs_drivers.psx.cheatfiles import MAX_LINE
 from retrofs_drivers.psx.codes import MAX_CODES
 from retrofs_drivers.ram.search import MAX_LISTED, MAX_UNDO
 from retrofs_drivers.ram.watches import MAX_WATCHES
+from retrofs_drivers.snes import codes as snes_codes
 from retrofs_drivers.snes.archive import MAX_MEMBERS
 from retrofs_drivers.snes.sources import MAX_SOURCE
 from tests.support.docs import examples, run_examples
 from tests.support.mounts import PROJECT
 
 PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
-RUNNABLE = [page for page in PAGES if examples(page) and page.name != "pcsx.md"]  # see emulator/
+# The page on emulators is run in emulator/, where they are.
+RUNNABLE = [page for page in PAGES if examples(page) and page.name != "emulators.md"]
 
 
 def figures(page):
@@ -48,7 +51,8 @@ def test_the_stated_limits_are_the_real_ones():
         *(limits.CARD_FILE, limits.TEXT_FILE, MAX_SOURCE, MAX_MEMBERS),
         *(zipped.MAX_MEMBERS, limits.STAGED_TOTAL),
         *(limits.SCRATCH_FILES, MAX_LINE, limits.CONTROL_LINE, MAX_CODES),
-        *(interpreter.MAX_STEPS, MAX_LISTED, MAX_UNDO, MAX_WATCHES, MAX_BREAKPOINTS),
+        *(interpreter.MAX_STEPS, snes_codes.MAX_CODES, MAX_SAVESTATE),
+        *(MAX_LISTED, MAX_UNDO, MAX_WATCHES, MAX_BREAKPOINTS),
         *(MAX_STEPS, limits.DATES, limits.LOG_LINES, limits.LOG_LINE, limits.EVENT_BACKLOG),
     ]
     assert figures("trash.md") == [figure for bound in limits.TRASH.values() for figure in bound]

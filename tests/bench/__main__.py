@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.bench import cards, cheats, pcsx, ports, readers, roms, startup
+from tests.bench import cards, cheats, emulators, pcsx, ports, readers, roms, startup
 from tests.support.mounts import Mounts
 
 SUITES = {
@@ -18,6 +18,7 @@ SUITES = {
     "cards": cards.run,
     "roms": roms.run,
     "pcsx": pcsx.run,
+    "emulators": emulators.run,
     "cheats": cheats.run,
 }
 

@@ -22,12 +22,12 @@ from retrofs_drivers.memcard.importing import saves_in
 from retrofs_drivers.memcard.layout import sealed
 from retrofs_drivers.memcard.save import Ref, Save
 from retrofs_drivers.memcard.singles import WRAPPERS
-from retrofs_drivers.pcsx.breakpoints import format_breakpoints, parse_breakpoints
-from retrofs_drivers.pcsx.disassembly import disassemble
 from retrofs_drivers.pcsx.protocol import Parser
-from retrofs_drivers.pcsx.registers import FILES, format_registers, parse_registers
+from retrofs_drivers.psx.breakpoints import format_breakpoints, parse_breakpoints
 from retrofs_drivers.psx.cheats import parse_cheats
 from retrofs_drivers.psx.codes import format_codes
+from retrofs_drivers.psx.disassembly import disassemble
+from retrofs_drivers.psx.registers import FILES, format_registers, parse_registers
 from retrofs_drivers.snes import header_toml, slots, words
 from tests.support.cards import BLOCK, card_with, data_of
 from tests.support.make_rom import make_rom

@@ -60,19 +60,27 @@ def _headers(folder, mounts, count):
         (roms / f"{number}.sfc").write_bytes(contents[number % len(contents)])
     os.sync()
 
-    def trial(reads):
-        m = mounts("--roms", roms)
+    def trial(reads, *options, **more):
+        m = mounts(*options, **more)
         os.stat(m.path)
-        cat = command("sh", "-c", 'cat "$0"/*/header.toml', m / "snes")
+        cat = command("sh", "-c", 'cat "$0"/snes/*/header.toml', m.path)
         taken = [seconds(cat) for _ in range(reads)]
         m.stop()
         return taken[-1]
 
-    md5sum = command("md5sum", *roms.iterdir())
-    first, second, baseline = medians(lambda: trial(1), lambda: trial(2), lambda: seconds(md5sum))
+    for name in os.listdir(roms):
+        (ready := folder / "ready/snes" / name).mkdir(parents=True)
+        (ready / "header.toml").write_bytes(bytes(1200))
+    first, second, bare, md5sum = medians(
+        lambda: trial(1, "--roms", roms),
+        lambda: trial(2, "--roms", roms),
+        lambda: trial(1, folder / "ready", launcher=LAUNCHER),
+        lambda: seconds(command("md5sum", *roms.iterdir())),
+    )
     what = f"{count:,} ROMs of 4 to 32 Mbit: `cat */header.toml`"
-    report(f"{what}, first read, beside `md5sum`", first, baseline, "s", ratio=1)
-    report(f"{what} again", second, baseline, "s")
+    report(f"{what}, first read, beside `md5sum`", first, md5sum, "s", ratio=1)
+    report(f"{what} again", second, md5sum, "s")
+    report(f"{what} from a bare pyfuse3 server", bare, md5sum, "s")
     shutil.rmtree(roms)
 
 

@@ -42,4 +42,4 @@ def test_the_wheel_installs_into_a_clean_venv_and_runs_the_demo(tmp_path):
         "COMP_WORDS": "retrofs mount --g",
         "COMP_CWORD": "2",
     }
-    assert run("venv/bin/retrofs", env=os.environ | typed).split() == ["--gs32"]
+    assert run("venv/bin/retrofs", env=os.environ | typed).split() == ["--gs32", "--gdb"]

@@ -109,8 +109,9 @@ def test_an_emulator_that_is_off_silent_or_quits_is_picked_up_again(m, peer, tmp
     peer.start("stub")
     writer = m.start("exec dd bs=512 if=/dev/zero of=retroarch/mem/ram.bin", stderr=subprocess.PIPE)
     wait_for(lambda: state(m) == "paused")
-    peer.start("stub")
+    peer.stop()
     assert "Host is down" in writer.communicate(timeout=30)[1]
+    peer.start("stub")
     wait_for(lambda: frames(m))
     peer.signal(signal.SIGSTOP)
     (tmp_path / "dump").write_text("yesterday")

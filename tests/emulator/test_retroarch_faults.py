@@ -153,6 +153,7 @@ async def test_wrong_answers_are_errors(net):
         for right, wrong, error, words in cases:
             net.answers = lambda data, a=right, b=wrong: deliver(data.replace(a, b))
             net.heard.clear()
+            await trio.sleep(0.02)  # within one frame, the last answer would still be believed
             with pytest.raises(error, match=words):
                 await memory.write(0x8010_0000, bytes(4))
         assert b"WRITE" not in b"".join(net.heard)

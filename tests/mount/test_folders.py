@@ -1,6 +1,7 @@
 """`cards/` as an ordinary folder: images go in, move and go."""
 
 import os
+import sys
 
 import pytest
 
@@ -143,3 +144,18 @@ def test_a_restore_that_was_cut_short_is_run_again(m, mount, source):
     m.sh("mkdir cards/memcard1")
     (mount("--cards", source) / "cards/memcard1/A").write_bytes(A)
     assert bios((source / "memcard1").read_bytes()) == {"A": A}
+
+
+def test_a_folder_answers_while_it_turns_into_a_card(mount, source, tmp_path):
+    """rclone copies several saves at once, and makes sure of the folder before each."""
+    slow_disk = (
+        "import os, time, retrofs.cli; rmdir = os.rmdir;"
+        "os.rmdir = lambda path: (rmdir(path), time.sleep(0.5)); retrofs.cli.main()"
+    )
+    (tmp_path / "A").write_bytes(A)
+    m = mount("--cards", source, launcher=[sys.executable, "-c", slow_disk])
+    m.sh("mkdir cards/memcard1")
+    with m.start(f"cp {tmp_path}/A cards/memcard1/") as writer:
+        wait_for(lambda: not (source / "memcard1").exists())
+        assert m.ls("cards/memcard1") == ["A"]
+    assert writer.returncode == 0

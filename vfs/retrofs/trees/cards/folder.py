@@ -7,13 +7,13 @@ from contextlib import suppress
 
 from retrofs import limits
 from retrofs.card.export import EXPORT_SUFFIX
-from retrofs.nodes.directory import Directory
+from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.document import Document
 from retrofs.sources.mirror import Mirror, Source
 from retrofs.trees.cards.kind import CardImages, container_for
 from retrofs.trees.cards.new_file import NewFile
 from retrofs_drivers.disk.atomic import create_file, move_file
-from retrofs_drivers.errors import BadContent, Corrupt, Forbidden, NoCard
+from retrofs_drivers.errors import BadContent, Corrupt, Forbidden, Missing, NoCard
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.text import quote
 
@@ -29,6 +29,14 @@ class CardFolder(Mirror):
 
     def is_scratch(self, name: str) -> bool:
         return bool(self._folders and _TEMPORARY.fullmatch(name))
+
+    async def lookup(self, name: str) -> Node:
+        """A folder that is turning into a card is absent for a moment, so look again after that."""
+        with suppress(Missing):
+            return await super().lookup(name)
+        async with self._kind.turning_into_card:
+            pass
+        return await super().lookup(name)
 
     async def document(self, name: str) -> Document:
         return NewFile(self._kind, self._path_for(name))

@@ -2,6 +2,8 @@
 
 import os
 
+import trio
+
 from retrofs import limits
 from retrofs.card.directory import CardDirectory
 from retrofs.card.export import EXPORT_SUFFIX, export
@@ -41,7 +43,7 @@ class CardImages(FileKind):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.files = ImageFiles(context, self.disk)
-        self.new_folders = NewFolders()
+        self.new_folders, self.turning_into_card = NewFolders(), trio.Lock()
         context.cleanup.push_async_callback(self.disk.run, self.files.close)
 
     def belongs(self, source: Source, shown_before: bool) -> bool:

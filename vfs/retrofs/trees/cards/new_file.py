@@ -40,7 +40,7 @@ class NewFile(Document):
         if not is_single_save(self._name, data):
             return await self._store_image(data)
         saves_in(self._name, data)  # what no card would take changes nothing
-        async with self._kind.files.lock(self._folder):  # several saves may arrive at once
+        async with self._kind.turning_into_card:  # several saves may arrive at once
             await self._kind.disk.run(self._turn_folder_into_card)
         card = self._kind.card(Source(self._folder, self._folder, None))
         self._save = await card.document(self._name)

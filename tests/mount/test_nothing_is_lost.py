@@ -40,6 +40,8 @@ def download(chance, host):
     path = host / str(seed) / chance.choice([*files, next(iter(files))])
     path.parent.mkdir()
     path.write_bytes(files[path.name])
+    # On any disk, rsync takes files of one size and one second for the same file.
+    os.utime(path, (seed, seed))
     return path
 
 
@@ -86,10 +88,13 @@ def test_every_byte_that_went_in_is_on_a_card_or_in_the_trash(
         succeeded = m.run(line).returncode == 0
         outcomes[succeeded] += 1
         if not new.exists() or (succeeded and new.parent.name in line):
-            went_in[line] = content
+            # An image that is stored as it is becomes a card, which later commands may add to.
+            images = (path.read_bytes() for path in source.rglob("*") if path.is_file())
+            went_in[line] = saves_of(content) if content in images else [content]
     on_console = [path.read_bytes() for path in (m / "gs32/card1").iterdir()]
     m.server.kill()  # nothing may depend on a tidy unmount
     on_disk = [*source.rglob("*"), *state_home.glob("retrofs/trash/v1/*/*")]
     files = on_console + [path.read_bytes() for path in on_disk if path.is_file()]
-    assert [line for line, content in went_in.items() if not holds(files, content)] == []
+    lost = [line for line, wanted in went_in.items() for each in wanted if not holds(files, each)]
+    assert lost == []
     assert len(went_in) > 10, outcomes

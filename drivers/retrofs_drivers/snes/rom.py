@@ -9,7 +9,7 @@ from retrofs_drivers.snes.doctorheader import DoctorHeader, header_for, standard
 from retrofs_drivers.snes.dump import Dump
 from retrofs_drivers.snes.extents import BLOCK, MBIT, Joined, Literal, Readable, Reordered, Window
 from retrofs_drivers.snes.interleave import UNIT, Order
-from retrofs_drivers.snes.lazy import lazy
+from retrofs_drivers.lazy import lazy
 from retrofs_drivers.snes.recognition import Finding
 
 

@@ -1,7 +1,7 @@
 """An attribute that is worked out when it is first read.
 
-In Python 3.11, `functools.cached_property` has one lock for all instances. A ROM that is being
-read from a slow share would then hold up every other ROM.
+In Python 3.11, `functools.cached_property` has one lock for all instances. Taking it is slow, and
+a ROM that is being read from a share would hold up every other ROM.
 """
 
 from collections.abc import Callable

@@ -1,17 +1,16 @@
 """What is on a card: its saves, its deleted saves, its free space and its damage."""
 
-from collections import Counter
-from functools import cached_property
-
-from construct import Int32ul
+import struct
 
 from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.lazy import lazy
 from retrofs_drivers.memcard import layout
 from retrofs_drivers.memcard.layout import BLOCK, CARD_SIZE, FRAME, SLOTS, Frame, State
 from retrofs_drivers.memcard.save import SAVE_SIZES, Entry, Ref, Save, ref_among
 from retrofs_drivers.text import quote
 
 _STATES = frozenset(State)
+_DIRECTORY = struct.Struct(f"{FRAME}s" * layout.BROKEN_LIST.stop)  # cuts it into frames
 
 
 class Card:
@@ -30,16 +29,16 @@ class Card:
         if len(data) < BLOCK:
             raise Corrupt("this memory card is cut off inside its directory")
 
-    @cached_property
+    @lazy
     def frames(self) -> list[Frame]:
-        return [layout.parse_frame(self._frame(slot + 1)) for slot in range(SLOTS)]
+        return list(map(layout.parse_frame, self._directory[1 : 1 + SLOTS]))
 
-    @cached_property
+    @lazy
     def entries(self) -> list[Entry]:
         """The live saves in directory order, the damaged ones too."""
         return self._entries(State.FIRST)
 
-    @cached_property
+    @lazy
     def deleted(self) -> list[Entry]:
         """The deleted saves that are still whole."""
         held = self._held
@@ -78,32 +77,32 @@ class Card:
     def is_cut_off(self, first: int) -> bool:
         return (max(self.chain(first)) + 2) * BLOCK > len(self.data)
 
-    @cached_property
+    @lazy
     def replacements(self) -> dict[int, int]:
         """The frame in which each broken sector now lives."""
         found: dict[int, int] = {}
         for number in layout.BROKEN_LIST:
-            frame = self._frame(number)
+            frame = self._directory[number]
             if frame[3] == 0 and layout.is_sealed(frame):  # "none" is FFFFFFFF
-                sector = Int32ul.parse(frame)
+                sector = int.from_bytes(frame[:4], "little")
                 if BLOCK <= sector * FRAME < CARD_SIZE:
                     found.setdefault(sector, number + len(layout.BROKEN_LIST))
         return found
 
-    @cached_property
+    @lazy
     def free_slots(self) -> list[int]:
         """An interrupted write's orphans count too, unless they might belong to damage."""
         usable = layout.FREE if self.damage else layout.FREE | layout.FOLLOWING
         held = self._held
         return [n for n, frame in enumerate(self.frames) if frame.state in usable and n not in held]
 
-    @cached_property
+    @lazy
     def damage(self) -> list[str]:
         """A sentence for each thing that is wrong."""
         found = [
             f"frame {number} has a wrong checksum, so a console would reject the card"
-            for number in range(1, layout.BROKEN_LIST.stop)
-            if not layout.is_sealed(self._frame(number))
+            for number, is_sealed in enumerate(map(layout.is_sealed, self._directory))
+            if number and not is_sealed
         ]
         if not self.data.startswith(layout.MAGIC):
             found.append(
@@ -117,6 +116,10 @@ class Card:
         ]
         found += [f"{quote(e.name)} is damaged: {e.damage}" for e in self.entries if e.damage]
         return found
+
+    @lazy
+    def _directory(self) -> tuple[bytes, ...]:
+        return _DIRECTORY.unpack_from(self.data)
 
     @property
     def _held(self) -> set[int]:
@@ -141,11 +144,12 @@ class Card:
     def _entries(self, state: State) -> list[Entry]:
         chains = {n: self.chain(n) for n, frame in enumerate(self.frames) if frame.state == state}
         flaws = {first: self._flaw(chain) for first, chain in chains.items()}
-        claims = Counter(n for first, chain in chains.items() if not flaws[first] for n in chain)
+        claims = [slot for first, chain in chains.items() if not flaws[first] for slot in chain]
+        has_shared = len(set(claims)) < len(claims)
         entries: list[Entry] = []
         for first, chain in chains.items():
             frame, flaw = self.frames[first], flaws[first]
-            if not flaw and any(claims[slot] > 1 for slot in chain):
+            if has_shared and not flaw and any(claims.count(slot) > 1 for slot in chain):
                 flaw = "it shares a block with another save"
             size = frame.size if frame.size in SAVE_SIZES else len(chain) * BLOCK
             entries.append(Entry(ref_among(entries, frame.name, first), first, size, flaw))

@@ -1,9 +1,9 @@
 """A card in its container, and telling what any file is."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from retrofs_drivers.errors import BadContent
+from retrofs_drivers.lazy import lazy
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.containers import CONTAINERS, Container, gme, raw, vmp
 from retrofs_drivers.memcard.layout import CARD_SIZE, FRAME, MAGIC, SLOTS, is_sealed
@@ -53,7 +53,7 @@ class Image:
         """This file with another card in it."""
         return self.container.pack(card.data, self.file)
 
-    @cached_property
+    @lazy
     def comments(self) -> list[str]:
         return gme.comments(self.file) if self.container is gme and self.file else [""] * SLOTS
 

@@ -5,11 +5,10 @@ A card is 16 blocks of 64 frames. Slot n is described by frame n + 1 and stored 
 
 import functools
 import operator
+import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-
-from construct import Bytes, Int16ul, Int32ul, Struct
 
 FRAME = 128
 BLOCK = 64 * FRAME
@@ -22,9 +21,8 @@ NO_LINK = 0xFFFF
 BROKEN_LIST = range(16, 36)  # frames; each names a sector that lives 20 frames further on
 WRITE_TEST = 63
 
-_DIRECTORY_FRAME = Struct(
-    "state" / Int32ul, "size" / Int32ul, "link" / Int16ul, "name" / Bytes(NAME_SIZE)
-)
+# In the order of `Frame`. With construct, parsing these was a fifth of a listing's time.
+_DIRECTORY_FRAME = struct.Struct(f"<IIH{NAME_SIZE}s")
 
 
 class State(IntEnum):
@@ -52,14 +50,13 @@ class Frame:
     name: bytes = b""
 
     def build(self) -> bytes:
-        fields = {"state": self.state, "size": self.size, "link": self.link}
-        return sealed(_DIRECTORY_FRAME.build(fields | {"name": pad_name(self.name)}))
+        return sealed(_DIRECTORY_FRAME.pack(self.state, self.size, self.link, self.name))
 
 
 @functools.lru_cache(maxsize=4096)  # most frames of most cards are alike
 def parse_frame(frame: bytes) -> Frame:
-    fields = _DIRECTORY_FRAME.parse(frame)
-    return Frame(fields.state, fields.size, fields.link, until_nul(fields.name))
+    state, size, link, name = _DIRECTORY_FRAME.unpack_from(frame)
+    return Frame(state, size, link, until_nul(name))
 
 
 def until_nul(field: bytes) -> bytes:
@@ -73,12 +70,17 @@ def pad_name(name: bytes) -> bytes:
 def sealed(content: bytes) -> bytes:
     """A whole frame, with its checksum, from its first bytes."""
     body = content[: FRAME - 1].ljust(FRAME - 1, b"\0")
-    return body + bytes([functools.reduce(operator.xor, body)])
+    return body + bytes([_parity(body)])
 
 
 @functools.lru_cache(maxsize=4096)
 def is_sealed(frame: bytes) -> bool:
-    return sealed(frame) == frame
+    return len(frame) == FRAME and not _parity(frame)
+
+
+def _parity(data: bytes) -> int:
+    """Most of a directory frame is zeros, which make no difference."""
+    return functools.reduce(operator.xor, data.replace(b"\0", b""), 0)
 
 
 def follow(frames: Sequence[Frame], slot: int) -> Iterator[int]:

@@ -7,8 +7,8 @@ follows from those.
 from array import array
 from collections.abc import Sequence
 
-from retrofs_drivers.snes.extents import BLOCK, Readable, once_per_content
 from retrofs_drivers.lazy import lazy
+from retrofs_drivers.snes.extents import BLOCK, Readable, once_per_content
 
 _FIELD_AT = 0x1C  # in the internal header: the checksum's complement, and then the checksum
 _FIELD_COUNTS_AS = b"\xff\xff\0\0"

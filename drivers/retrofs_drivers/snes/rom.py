@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field, replace
 
 from retrofs_drivers.errors import Corrupt
+from retrofs_drivers.lazy import lazy
 from retrofs_drivers.snes import bus, completeness, interleave, names, recognition
 from retrofs_drivers.snes.choices import ChoiceFolder, Choices
 from retrofs_drivers.snes.doctorheader import DoctorHeader, header_for, standard_map
 from retrofs_drivers.snes.dump import Dump
 from retrofs_drivers.snes.extents import BLOCK, MBIT, Joined, Literal, Readable, Reordered, Window
 from retrofs_drivers.snes.interleave import UNIT, Order
-from retrofs_drivers.lazy import lazy
 from retrofs_drivers.snes.recognition import Finding
 
 

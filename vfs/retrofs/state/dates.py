@@ -39,7 +39,7 @@ _SCHEMA = (
     # A file that has no row gets no date before the horizon, as we may have forgotten its last.
     "CREATE TABLE IF NOT EXISTS horizon (date INTEGER)",
 )
-_FIND = "SELECT digest, date, latest FROM dates WHERE card = ? AND name = ?"
+_FIND = "SELECT name, digest, date, latest FROM dates WHERE card = ? AND name IN ({})"
 _SAME_ORIGIN = "SELECT 1 FROM dates WHERE origin = ? AND digest != ?"
 # A row is replaced rather than updated, so the rows stay in the order of their last change.
 _RECORD = (
@@ -48,7 +48,7 @@ _RECORD = (
 )
 
 T = TypeVar("T")
-_Key = tuple[bytes, bytes]  # the card, and the file in it
+_Digests = Mapping[bytes, bytes]  # of files, by name
 
 
 class Dates:
@@ -61,24 +61,24 @@ class Dates:
 
     async def of(self, card: str, files: Mapping[str, bytes], written: int | None) -> list[int]:
         """For files given by name and content. `written` is the date of their image, if any."""
-        digests = {_key(card, name): _digest(content) for name, content in files.items()}
+        key = _key(card)
+        digests = {os.fsencode(name): _digest(content) for name, content in files.items()}
 
-        def find(db: "Connection") -> list[int]:
-            rows = [(db.execute(_FIND, key).fetchone(), digest) for key, digest in digests.items()]
-            return [row[1] for row, digest in rows if row and row[0] == digest]
-
-        def add(db: "Connection") -> list[int]:
-            dates = [_date(db, key, digest, written) for key, digest in digests.items()]
+        def add(db: "Connection") -> dict[bytes, int]:
+            dates = _assign(db, key, digests, written)
             _trim(db)
             return dates
 
-        dates = await self._run(find)
-        return dates if len(dates) == len(files) else await self._run(add, writing=True)
+        dates = await self._run(lambda db: _look_up(db, key, digests)[0])
+        if len(dates) < len(digests):
+            dates = await self._run(add, writing=True)
+        return [dates[name] for name in digests]
 
     async def set(self, card: str, name: str, content: bytes, date: int) -> None:
+        row = _key(card), os.fsencode(name), _digest(content), min(date, _LATEST), None
 
         def record(db: "Connection") -> None:
-            db.execute(_RECORD, (*_key(card, name), _digest(content), min(date, _LATEST), None))
+            db.execute(_RECORD, row)
             _trim(db)
 
         await self._run(record, writing=True)
@@ -90,7 +90,7 @@ class Dates:
             "name, digest, date, latest, origin FROM dates "
             "WHERE card >= ?1 AND card < CAST(?1 || x'ff' AS BLOB)"
         )
-        paths = _key(old, "")[0], _key(new, "")[0]
+        paths = _key(old), _key(new)
         await self._run(lambda db: db.execute(statement, paths), writing=True)
 
     def close(self) -> None:
@@ -156,32 +156,53 @@ def _connect(path: str, *, forgotten: bool) -> "Connection":
     return db
 
 
-def _date(db: "Connection", key: _Key, digest: bytes, written: int | None) -> int:
-    row, now = db.execute(_FIND, key).fetchone(), time.time_ns()
-    date = written if written and _EARLIEST < written < _LATEST else now
-    origin = zlib.crc32(b"%s/%s/%d" % (os.path.basename(key[0][:-1]), key[1], date))
-    if not row:
-        if db.execute(_SAME_ORIGIN, (origin, digest)).fetchone():
-            date = now + TICK
-        date = max(date, db.execute("SELECT max(date) FROM horizon").fetchone()[0] or 0)
-    elif row[0] == digest:
-        return int(row[1])
-    elif date < row[2] + TICK:  # the image's date stood still, or it is another card
-        date = max(now, row[2] + TICK)
-    db.execute(_RECORD, (*key, digest, date, origin))
-    return date
+def _look_up(
+    db: "Connection", card: bytes, digests: _Digests
+) -> tuple[dict[bytes, int], dict[bytes, int]]:
+    """The date of each file that is as recorded, and the latest date of each that has changed."""
+    dates, changed = {}, {}
+    statement = _FIND.format(",".join("?" * len(digests)))
+    for name, digest, date, latest in db.execute(statement, (card, *digests)).fetchall():
+        if digest == digests[name]:
+            dates[name] = date
+        else:
+            changed[name] = latest
+    return dates, changed
+
+
+def _assign(
+    db: "Connection", card: bytes, digests: _Digests, written: int | None
+) -> dict[bytes, int]:
+    """The date of each file. Those that are new or have changed get one now."""
+    (dates, changed), now = _look_up(db, card, digests), time.time_ns()
+    usual = written if written and _EARLIEST < written < _LATEST else now
+    horizon = db.execute("SELECT max(date) FROM horizon").fetchone()[0] or 0
+    image = os.path.basename(card[:-1])
+    for name in digests.keys() - dates.keys():
+        date, origin = usual, zlib.crc32(b"%s/%s/%d" % (image, name, usual))
+        if name not in changed:
+            if db.execute(_SAME_ORIGIN, (origin, digests[name])).fetchone():
+                date = now + TICK
+            date = max(date, horizon)
+        elif date < changed[name] + TICK:  # the image's date stood still, or it is another card
+            date = max(now, changed[name] + TICK)
+        db.execute(_RECORD, (card, name, digests[name], date, origin))
+        dates[name] = date
+    return dates
 
 
 def _trim(db: "Connection") -> None:
     cut = [(db.execute("SELECT max(rowid) FROM dates").fetchone()[0] or 0) - limits.DATES]
+    if cut[0] < 1:
+        return
     if forgotten := db.execute("SELECT max(latest) FROM dates WHERE rowid <= ?", cut).fetchone()[0]:
         db.execute("DELETE FROM dates WHERE rowid <= ?", cut)
         db.execute("INSERT INTO horizon VALUES (?)", [min(forgotten, time.time_ns()) + TICK])
         db.execute("DELETE FROM horizon WHERE rowid != (SELECT rowid FROM horizon ORDER BY -date)")
 
 
-def _key(card: str, name: str) -> _Key:
-    return os.fsencode(f"{card}/"), os.fsencode(name)
+def _key(card: str) -> bytes:
+    return os.fsencode(f"{card}/")
 
 
 def _digest(content: bytes) -> bytes:

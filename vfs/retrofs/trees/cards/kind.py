@@ -20,6 +20,7 @@ from retrofs_drivers.memcard import zipped
 from retrofs_drivers.memcard.containers import Container, gme, raw, vgs, vmp
 from retrofs_drivers.memcard.image import MAX_IMAGE, ONE_SAVE, NearMiss, Unformatted, Unrecognised
 from retrofs_drivers.memcard.importing import NoSave
+from retrofs_drivers.memcard.layout import MAGIC
 
 _ONLY_CARDS: dict[str, Container] = {  # no other files have these extensions
     **dict.fromkeys((".mcr", ".mcd", ".mci", ".vm1"), raw),
@@ -48,6 +49,8 @@ class CardImages(FileKind):
 
     def belongs(self, source: Source, shown_before: bool) -> bool:
         """A card that is damaged stays listed, so that `rsync --delete` keeps its backup."""
+        if source.info and _is_plain_card(source.path, source.info.st_size):
+            return True
         is_empty = source.info and not source.info.st_size  # an emulator may be about to write it
         by_name = _extension(source.name) in (_EXTENSIONS if is_empty else _ONLY_CARDS)
         try:
@@ -77,6 +80,14 @@ class CardImages(FileKind):
     def card(self, source: Source) -> CardDirectory:
         written = source.info.st_mtime_ns if source.info else None
         return CardDirectory(self.context, ImageStore(self.files, source), written)
+
+
+def _is_plain_card(path: str, size: int) -> bool:
+    """Most are, and then a listing of the folder need not read any further."""
+    try:
+        return raw.is_whole_card(size, read_whole(path, len(MAGIC)))
+    except FileNotFoundError:
+        return False
 
 
 def _advice_for(source: Source) -> str | None:

@@ -29,6 +29,8 @@ TICK = 2_000_000_000  # nanoseconds: the least difference in dates that a backup
 # An image dated before the PlayStation came out was written by something with no clock.
 _EARLIEST, _LATEST = 786_412_800 * 10**9, 1 << 62
 _LOCK_WAIT = 5.0  # seconds
+# Each new card is a transaction of a few rows, and each page that it touches is written whole.
+_SETTINGS = ("page_size=1024", "journal_mode=WAL", "wal_autocheckpoint=4000", "synchronous=NORMAL")
 _SCHEMA = (
     # `latest` is the latest date that the file has ever had; `touch` can set `date` back.
     "CREATE TABLE IF NOT EXISTS dates (card BLOB, name BLOB, digest BLOB, date INTEGER, "
@@ -149,7 +151,7 @@ def _connect(path: str, *, forgotten: bool) -> "Connection":
     import sqlite3
 
     db = sqlite3.connect(path, timeout=0, isolation_level=None)
-    for statement in ("PRAGMA journal_mode = WAL", "PRAGMA synchronous = NORMAL", *_SCHEMA):
+    for statement in (*(f"PRAGMA {setting}" for setting in _SETTINGS), *_SCHEMA):
         db.execute(statement)
     if forgotten:
         db.execute("INSERT INTO horizon VALUES (?)", [time.time_ns() + TICK])

@@ -1,5 +1,6 @@
 """The server process: it builds the tree and hands it to the kernel."""
 
+import gc
 import logging
 import sys
 from collections.abc import Callable
@@ -56,6 +57,8 @@ async def _main(mountpoint: str, options: Options, ready: Callable[[], None]) ->
             cleanup.push_async_callback(drafts.copy_all_to_trash)
             filesystem = Filesystem(root, drafts, read_only=options.read_only)
             log.info("mounting %s at %s", ", ".join(await root.entries()), mountpoint)
+            gc.freeze()  # or every full collection goes through all the modules again
+            gc.set_threshold(10_000)
             await serve(Operations(filesystem, journal, ready), mountpoint, cleanup.aclose)
             log.info("unmounted %s", mountpoint)
         nursery.cancel_scope.cancel()

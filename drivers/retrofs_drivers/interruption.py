@@ -4,27 +4,32 @@ A driver calls `check()` wherever it could stop without harm. Whoever starts the
 `when()`, how to tell that the user has given up. Threads that trio starts inherit that.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 
 from retrofs_drivers.errors import Interrupted
 
-_wanted: ContextVar[Callable[[], bool]] = ContextVar("wanted", default=lambda: False)
+
+class when:
+    """Within the block, `check()` raises as soon as `wanted()` is true.
+
+    Nearly every request enters one, so it is a class, which is cheaper than a generator.
+    """
+
+    def __init__(self, wanted: Callable[[], bool]) -> None:
+        self.wanted: Callable[[], bool] | None = wanted
+
+    def __enter__(self) -> None:
+        self._token = _innermost.set(self)
+
+    def __exit__(self, *_: object) -> None:
+        self.wanted = None  # a task that was started within the block may outlive it
+        _innermost.reset(self._token)
 
 
-@contextmanager
-def when(wanted: Callable[[], bool]) -> Iterator[None]:
-    """Within the block, `check()` raises as soon as `wanted()` is true."""
-    under_way = True  # a task that was started within the block may outlive it
-    token = _wanted.set(lambda: under_way and wanted())
-    try:
-        yield
-    finally:
-        under_way = False
-        _wanted.reset(token)
+_innermost: ContextVar[when | None] = ContextVar("innermost", default=None)
 
 
 def check() -> None:
-    if _wanted.get()():
+    if (block := _innermost.get()) and block.wanted and block.wanted():
         raise Interrupted("stopped at the user's request")

@@ -9,8 +9,8 @@ import functools
 import logging
 import os
 import time
-from collections.abc import Awaitable, Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from itertools import count
 from typing import Any, TypeVar, cast
@@ -377,15 +377,18 @@ def _interruptible_by(caller: int) -> AbstractContextManager[None]:
     return interruption.when(has_given_up(caller))
 
 
-@contextmanager
-def _stale_if_missing() -> Iterator[None]:
+class _stale_if_missing:
     """The kernel then looks the name up again. And to libc, ENOENT is an empty listing."""
-    try:
-        yield
-    except Missing:
-        raise FUSEError(errno.ESTALE) from None
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, Missing):
+            raise FUSEError(errno.ESTALE) from None
 
 
+@functools.lru_cache(maxsize=64)
 def _access(flags: int) -> Access:
     writing = flags & os.O_ACCMODE != os.O_RDONLY
     return Access(

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from retrofs.sources.mirror import Source
+from retrofs.sources.kind import Source
 from retrofs.trees.snes.loader import RomLoader
 from retrofs_drivers.disk.files import is_settled
 from retrofs_drivers.disk.mounts import is_local

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import BinaryIO
 
+from retrofs_drivers.disk.mounts import generation, is_local
 from retrofs_drivers.errors import BadContent, Busy
 
 Version = tuple[int, int, int, int, int]
@@ -24,6 +25,14 @@ class WouldWait(Exception):
 def version(info: os.stat_result) -> Version:
     """A value that changes whenever the file does, as long as `is_settled` held."""
     return info.st_dev, info.st_ino, info.st_size, info.st_mtime_ns, info.st_ctime_ns
+
+
+def stamp(path: str, info: os.stat_result) -> tuple[Version, int | None]:
+    """The version of a file for a cache. It also changes when its disk may have been away.
+
+    A handheld with no clock rewrites a file on an SD card and leaves its dates as they were.
+    """
+    return version(info), None if is_local(path.rpartition("/")[0] or "/") else generation()
 
 
 def is_settled(info: os.stat_result) -> bool:

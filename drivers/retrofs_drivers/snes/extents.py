@@ -10,8 +10,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import TypeVar
 
-from retrofs_drivers.disk.files import is_settled, open_regular, read_into, version
-from retrofs_drivers.disk.mounts import generation, is_local
+from retrofs_drivers.disk.files import is_settled, open_regular, read_into, stamp, version
 from retrofs_drivers.errors import Corrupt
 
 BLOCK = 0x8000
@@ -80,14 +79,13 @@ class DiskFile(Store):
     """One version of a file. It holds no descriptor, and never mixes in a later version."""
 
     def __init__(self, path: str, info: os.stat_result) -> None:
-        self.path, self.size, self.version = path, info.st_size, version(info)
+        self.path, self.size = path, info.st_size
         self.mtime_ns, self.settled = info.st_mtime_ns, is_settled(info)
+        self.stamp = stamp(path, info)
+        self.version = self.stamp[0]
 
     def identity(self) -> Hashable:
-        """A card that was away may come back with other bytes under the same dates."""
-        if not self.settled:
-            return None
-        return self.version, None if is_local(os.path.dirname(self.path)) else generation()
+        return self.stamp if self.settled else None
 
     def fill(self, wanted: Wanted) -> None:
         with open_regular(self.path) as (fd, _):

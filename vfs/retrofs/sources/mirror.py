@@ -8,92 +8,19 @@ import errno
 import os
 import re
 import stat
-from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Self
+from typing import Self
 
-from retrofs.context import Context
 from retrofs.nodes.base import Stat
 from retrofs.nodes.directory import Directory, Node, no_such
-from retrofs.sources.disk import DiskQueue
-from retrofs.sources.removable import MountPoints, insertion
-from retrofs_drivers.disk.files import is_settled, version
+from retrofs.sources.kind import FileKind, Source
 from retrofs_drivers.disk.mounts import is_local, is_mount_point, is_within
 from retrofs_drivers.disk.paths import resolve_outside
-from retrofs_drivers.errors import Busy, NoCard
+from retrofs_drivers.errors import NoCard
 
 _NOT_THERE = {errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EINVAL}
 _NUMBERED = re.compile(r"(.+) \(([2-9]|[1-9]\d{1,4})\)")
-
-
-class Source(NamedTuple):
-    path: str  # with no symlink left in it
-    listed_at: str  # where it was found, and so where its siblings are
-    info: os.stat_result | None  # None if it cannot be reached
-    named: bool = False  # on the command line
-
-    @property
-    def name(self) -> str:
-        return self.listed_at.rpartition("/")[2]
-
-    @property
-    def is_folder(self) -> bool:
-        return self.info is not None and stat.S_ISDIR(self.info.st_mode)
-
-
-class FileKind(ABC):
-    companion = ""  # the suffix of a second folder that each file gets
-
-    def __init__(self, context: Context) -> None:
-        self.context = context
-        self.disk = DiskQueue()
-        self.mount_points = MountPoints()
-        self._reported: dict[str, str] = {}
-        self._answers: dict[str, tuple[int, bool]] = {}
-
-    @abstractmethod
-    def belongs(self, source: Source, shown_before: bool) -> bool:
-        """Whether the file belongs here. Blocks. Raises OSError or Busy if it cannot be read."""
-
-    @abstractmethod
-    def might_belong(self, source: Source) -> bool:
-        """Whether a file that cannot be read now is listed all the same."""
-
-    def report(self, source: Source, sentence: str) -> None:
-        """Say in the log what is wrong with a file, once."""
-        if self._reported.get(source.listed_at) != sentence:
-            self._reported[source.listed_at] = sentence
-            self.context.journal.note(source.name, sentence)
-
-    @abstractmethod
-    def node(self, source: Source, suffix: str) -> Directory: ...
-
-    def cached_answer(self, source: Source) -> bool | None:
-        """What `belongs` said of this very version of the file, if it was asked."""
-        if source.info is None:
-            return None
-        stamp, answer = self._answers.get(source.listed_at, (None, False))
-        return answer if stamp == _stamp(source) else None
-
-    def admits(self, source: Source) -> bool:
-        """Blocks. An I/O error says nothing about what a file is, so it is not remembered."""
-        if (answer := self.cached_answer(source)) is not None:
-            return answer
-        shown_before = self._answers.get(source.listed_at, (0, False))[1]
-        stamp = _stamp(source) if source.info and is_settled(source.info) else 0
-        try:
-            answer = self.belongs(source, shown_before)
-        except (OSError, Busy, NoCard) as error:
-            if listed := shown_before or source.named or self.might_belong(source):
-                self.report(source, str(error))
-            return listed
-        self._answers[source.listed_at] = stamp, answer
-        return answer
-
-
-def _stamp(source: Source) -> int:
-    return hash((source.info and version(source.info), insertion(source.path)))
 
 
 class Mirror(Directory):

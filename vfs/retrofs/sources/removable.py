@@ -5,17 +5,9 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from retrofs_drivers.disk.mounts import generation, is_local, mount_point_of
+from retrofs_drivers.disk.mounts import mount_point_of
 from retrofs_drivers.disk.state import state_folder
 from retrofs_drivers.errors import NoCard
-
-
-def insertion(path: str) -> int | None:
-    """A part of every cache key for a file, which changes when its disk may have been away.
-
-    A handheld with no clock rewrites a file on an SD card and leaves its dates as they were.
-    """
-    return None if is_local(os.path.dirname(path)) else generation()
 
 
 class MountPoints:

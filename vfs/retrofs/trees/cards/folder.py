@@ -9,7 +9,8 @@ from retrofs import limits
 from retrofs.card.export import EXPORT_SUFFIX
 from retrofs.nodes.directory import Directory, Node
 from retrofs.nodes.document import Document
-from retrofs.sources.mirror import Mirror, Source
+from retrofs.sources.kind import Source
+from retrofs.sources.mirror import Mirror
 from retrofs.trees.cards.kind import CardImages, container_for
 from retrofs.trees.cards.new_file import NewFile
 from retrofs_drivers.disk.atomic import create_file, move_file

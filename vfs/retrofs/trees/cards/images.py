@@ -11,10 +11,9 @@ import trio
 from retrofs.context import Context
 from retrofs.sources.cache import VersionCache
 from retrofs.sources.disk import DiskQueue
-from retrofs.sources.removable import insertion
 from retrofs.trees.cards.added import AddedSaves
 from retrofs_drivers.disk.atomic import remove_file, update_file
-from retrofs_drivers.disk.files import is_settled, read_whole, version
+from retrofs_drivers.disk.files import is_settled, read_whole, stamp
 from retrofs_drivers.errors import NoCard, RetroError
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.image import MAX_IMAGE, Image
@@ -50,12 +49,12 @@ class ImageFiles:
         """Blocks. Raises NoCard, BadContent and Corrupt."""
         try:
             info = os.stat(path)
-            settled, stamp = is_settled(info), _stamp(path, info)
-            image = self._cache.get(path, stamp) or Image.parse(read_whole(path, MAX_IMAGE))
+            settled, key = is_settled(info), _stamp(path, info)
+            image = self._cache.get(path, key) or Image.parse(read_whole(path, MAX_IMAGE))
         except FileNotFoundError:
             raise NoCard(f"{path} is gone") from None
         if settled:
-            self._cache.put(path, stamp, image)
+            self._cache.put(path, key, image)
         return image
 
     async def change(
@@ -135,5 +134,5 @@ def _card_in(file: bytes) -> Card:
 
 def _stamp(path: str, info: os.stat_result) -> object:
     """Dates on FAT and on shares may stand still, so there they are believed for one second."""
-    disk = insertion(path)
-    return version(info), disk, None if disk is None else int(time.monotonic())
+    version, disk = stamp(path, info)
+    return version, disk, None if disk is None else int(time.monotonic())

@@ -10,7 +10,7 @@ from retrofs.card.export import EXPORT_SUFFIX, export
 from retrofs.card.incoming import is_single_save, saves_in
 from retrofs.context import Context
 from retrofs.nodes.directory import Directory
-from retrofs.sources.mirror import FileKind, Source
+from retrofs.sources.kind import FileKind, Source
 from retrofs.trees.cards.images import ImageFiles
 from retrofs.trees.cards.new_folders import NewFolders
 from retrofs.trees.cards.store import ImageStore

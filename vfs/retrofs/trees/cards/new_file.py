@@ -7,7 +7,7 @@ from retrofs import limits
 from retrofs.card.incoming import is_single_save, saves_in
 from retrofs.nodes.directory import no_such
 from retrofs.nodes.document import Document
-from retrofs.sources.mirror import Source
+from retrofs.sources.kind import Source
 from retrofs.state.trash import Pool
 from retrofs.trees.cards.kind import CardImages
 from retrofs_drivers.disk.atomic import create_file, replace_empty_folder

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from retrofs.card.store import to_trash
-from retrofs.sources.mirror import Source
+from retrofs.sources.kind import Source
 from retrofs.trees.cards.images import ImageFiles
 from retrofs_drivers.disk.paths import is_same_file
 from retrofs_drivers.errors import Corrupt

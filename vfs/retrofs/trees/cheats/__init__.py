@@ -10,9 +10,9 @@ from retrofs.nodes.directory import Directory
 from retrofs.nodes.document import Document
 from retrofs.nodes.folder import Computed
 from retrofs.sources.cache import VersionCache
-from retrofs.sources.mirror import FileKind, Mirror, Source
-from retrofs.sources.removable import insertion
-from retrofs_drivers.disk.files import is_settled, read_whole, version
+from retrofs.sources.kind import FileKind, Source
+from retrofs.sources.mirror import Mirror
+from retrofs_drivers.disk.files import is_settled, read_whole, stamp
 from retrofs_drivers.errors import BadContent, NoCard, TooLarge
 from retrofs_drivers.psx.cheatlisting import list_cheats
 
@@ -60,7 +60,7 @@ class _CheatFiles(FileKind):
 
     def node(self, source: Source, suffix: str) -> Directory:
         async def cheats() -> Mapping[str, _Cheat]:
-            cached = source.info and self._cache.get(source.path, _stamp(source, source.info))
+            cached = self._cache.get(source.path, source.stamp)
             return cached or await self.disk.run(self._load, source)
 
         return Computed(cheats)
@@ -77,9 +77,5 @@ class _CheatFiles(FileKind):
         listed = list_cheats(read_whole(source.path, limits.TEXT_FILE))
         cheats = {name: _Cheat(content, info.st_mtime_ns) for name, content in listed.items()}
         if settled:
-            self._cache.put(source.path, _stamp(source, info), cheats)
+            self._cache.put(source.path, stamp(source.path, info), cheats)
         return cheats
-
-
-def _stamp(source: Source, info: os.stat_result) -> object:
-    return version(info), insertion(source.path)

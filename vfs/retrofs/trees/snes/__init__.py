@@ -6,7 +6,8 @@ from retrofs.context import Context
 from retrofs.nodes.directory import Directory
 from retrofs.nodes.document import Generated
 from retrofs.nodes.folder import Folder
-from retrofs.sources.mirror import FileKind, Mirror, Source
+from retrofs.sources.kind import FileKind, Source
+from retrofs.sources.mirror import Mirror
 from retrofs.trees.snes.loader import RomLoader
 from retrofs.trees.snes.patches import Patches
 from retrofs.trees.snes.rom_folder import RomFolder, Shared

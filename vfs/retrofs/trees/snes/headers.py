@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from retrofs.nodes.base import Stat
 from retrofs.nodes.document import Document
 from retrofs.sources.disk import DiskQueue
-from retrofs.sources.mirror import Source
+from retrofs.sources.kind import Source
 from retrofs.state.trash import Trash
 from retrofs.trees.snes.views import LoadedRom
 from retrofs_drivers.disk.atomic import update_file

@@ -4,8 +4,7 @@ import os
 from typing import NamedTuple
 
 from retrofs.sources.cache import VersionCache
-from retrofs.sources.mirror import Source
-from retrofs.sources.removable import insertion
+from retrofs.sources.kind import Source
 from retrofs.trees.snes.views import LoadedRom
 from retrofs_drivers.disk.files import Version, is_settled, version
 from retrofs_drivers.disk.mounts import is_local
@@ -31,8 +30,7 @@ class RomLoader:
 
     def cached(self, source: Source) -> LoadedRom | NotARom | None:
         """What `load` would give, if that can be told without waiting for a disk."""
-        stamp = source.info and self._stamp(source, version(source.info))
-        if not (entry := self._cache.get(source.listed_at, stamp)):
+        if not (entry := self._cache.get(source.listed_at, (source.stamp, self.choices.stamp()))):
             return None
         if not names.may_be_part(source.name):
             return entry.result
@@ -54,7 +52,7 @@ class RomLoader:
         ):
             folder = None  # a link may be turned elsewhere with no change to this folder
         kin = {other.path: other.version for other in others.values()}
-        entry = self._cache.get(source.listed_at, stamp := self._stamp(source, file.version))
+        entry = self._cache.get(source.listed_at, stamp := (file.stamp, self.choices.stamp()))
         result = entry.result if entry and entry.kin == kin else self._read(source, file, others)
         if all(each.settled for each in (file, *others.values())):
             self._cache.put(source.listed_at, stamp, _Entry(result, kin, folder))
@@ -74,9 +72,6 @@ class RomLoader:
         except NotARom as error:
             return error.with_traceback(None)
         return LoadedRom(rom.with_choices_from(self.choices), [file, *others.values()])
-
-    def _stamp(self, source: Source, own: Version) -> object:
-        return own, insertion(source.path), self.choices.stamp()
 
 
 def folder_version(folder: str) -> Version | None:

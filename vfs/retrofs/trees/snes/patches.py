@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from retrofs.nodes.directory import no_such
 from retrofs.sources.cache import VersionCache
-from retrofs.sources.mirror import Source
+from retrofs.sources.kind import Source
 from retrofs.trees.snes.loader import RomLoader, folder_of, folder_version
 from retrofs.trees.snes.views import LoadedRom
 from retrofs_drivers.snes.patches import matching

@@ -11,7 +11,7 @@ from retrofs.nodes.document import Document
 from retrofs.nodes.folder import Computed, Folder
 from retrofs.nodes.view import Unavailable, View
 from retrofs.sources.disk import DiskQueue
-from retrofs.sources.mirror import Source
+from retrofs.sources.kind import Source
 from retrofs.state.trash import Trash
 from retrofs.trees.snes import views
 from retrofs.trees.snes.headers import HEADERS

@@ -1,6 +1,7 @@
 """The least that a pyfuse3 server can be: `... mount MNT [cached] FOLDER`.
 
-It serves a copy of FOLDER from memory. With `cached`, the kernel may keep attributes.
+It serves a copy of FOLDER from memory. With `cached`, the kernel may keep attributes. It waits
+for requests as retrofs does, so it shows what is left when answering costs nothing.
 """
 
 import os
@@ -10,6 +11,8 @@ from pathlib import Path
 
 import pyfuse3
 import trio
+
+from retrofs.kernel import workers
 
 LAUNCHER = [sys.executable, "-m", "tests.bench.bare_server"]
 
@@ -58,4 +61,5 @@ if __name__ == "__main__":
     options = {f"fsname=retrofs:{os.getpid()}", "subtype=retrofs"}  # as `Mount` expects
     os.mkdir(sys.argv[2])
     pyfuse3.init(Bare(Path(sys.argv[-1]), "cached" in sys.argv), sys.argv[2], options)
+    workers.adapt()
     trio.run(pyfuse3.main)

@@ -3,11 +3,11 @@
 import os
 import signal
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import suppress
 
 import pyfuse3
 import trio
 
+from retrofs.kernel import workers
 from retrofs.kernel.operations import Operations
 from retrofs_drivers.errors import Unsupported
 
@@ -21,7 +21,7 @@ async def serve(
     with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals:
         _mount(operations, mountpoint)
         try:
-            _never_block_on_a_request()
+            workers.adapt()
             async with trio.open_nursery() as nursery:
                 nursery.start_soon(_stop_on, signals, operations)
                 await pyfuse3.main(max_tasks=_REQUESTS_AT_ONCE)
@@ -38,28 +38,6 @@ async def _stop_on(signals: AsyncIterator[int], operations: Operations) -> None:
     await anext(signals)
     pyfuse3.terminate()
     operations.end_waits()
-
-
-def _never_block_on_a_request() -> None:
-    """pyfuse3 waits until a request is there, and then reads it with a blocking call.
-
-    If its caller is killed in between, the kernel takes the request back. That read would then
-    stop the whole event loop until the next request, and with it the timers that resume a game.
-    So the descriptor is made non-blocking, and a worker that finds nothing starts over.
-    """
-    for fd in os.listdir("/proc/self/fd"):
-        with suppress(FileNotFoundError):  # the listing's own descriptor
-            if os.readlink(f"/proc/self/fd/{fd}") == "/dev/fuse":
-                os.set_blocking(int(fd), False)
-    worker = vars(pyfuse3)["_session_loop"]
-
-    async def patient_worker(*arguments: object) -> None:
-        while True:
-            with suppress(BlockingIOError):
-                await worker(*arguments)
-                return
-
-    vars(pyfuse3)["_session_loop"] = patient_worker
 
 
 def _mount(operations: Operations, mountpoint: str) -> None:

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import BinaryIO
 
-from retrofs_drivers.disk.mounts import generation, is_local
+from retrofs_drivers.disk.mounts import generation, is_on_local_disk
 from retrofs_drivers.errors import BadContent, Busy
 
 Version = tuple[int, int, int, int, int]
@@ -32,7 +32,7 @@ def stamp(path: str, info: os.stat_result) -> tuple[Version, int | None]:
 
     A handheld with no clock rewrites a file on an SD card and leaves its dates as they were.
     """
-    return version(info), None if is_local(path.rpartition("/")[0] or "/") else generation()
+    return version(info), None if is_on_local_disk(path) else generation()
 
 
 def is_settled(info: os.stat_result) -> bool:

@@ -72,6 +72,12 @@ def is_local(folder: str) -> bool:
     return _mount_of(folder, generation())[1] in _LOCAL
 
 
+def is_on_local_disk(path: str) -> bool:
+    """The same for a name in a real folder, unless another disk is mounted on that very name."""
+    folder, now = path.rpartition("/")[0] or "/", generation()
+    return _mount_of(folder, now)[1] in _LOCAL and path not in _table_of(now)
+
+
 def is_share(folder: str) -> bool:
     return _mount_of(folder, generation())[1] in _SHARES
 

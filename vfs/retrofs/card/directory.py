@@ -43,8 +43,8 @@ class CardDirectory(Directory):
     async def entries(self) -> Mapping[str, Stat | bool]:
         entries = await self.store.entries(afresh=True)
         self._twins.note_listing(entries)
-        files = {host_name(entry.ref, entry.slot): False for entry in entries}
-        return {**files, **await self._date_saves()}
+        files = {host_name(entry.ref, entry.slot): entry for entry in entries}
+        return {**dict.fromkeys(files, False), **await self._stats(files)}
 
     async def lookup(self, name: str) -> Node:
         return _SaveFile(self, name, await self._entry(name))
@@ -83,23 +83,21 @@ class CardDirectory(Directory):
         await self._date_saves()
         return await self._twins.put(self.store, saves)
 
-    async def _date_saves(self) -> dict[str, Stat]:
-        """The `stat` of each readable save in an image, all at once. A real card's cost too much.
+    async def _date_saves(self) -> None:
+        """Before a change, which moves the image's date: the only one that new saves have."""
+        if not self.slow:
+            await self._stats({host_name(e.ref, e.slot): e for e in await self.store.entries()})
 
-        A change calls this first, as it moves the image's date, the only one that the saves have.
-        """
-        entries = () if self.slow else await self.store.entries()
-        files = {
-            host_name(entry.ref, entry.slot): (await self.store.read(entry)).data
-            for entry in entries
-            if not entry.damage
-        }
-        dates = (
-            await self.context.dates.of(self.store.identity, files, self._written) if files else []
-        )
+    async def _stats(self, files: Mapping[str, Entry]) -> dict[str, Stat]:
+        """Of all readable saves of an image at once. A real card's would cost too much."""
+        if self.slow or not files:
+            return {}
+        card = (await self.store.image()).card
+        saves = {name: card.read(entry).data for name, entry in files.items() if not entry.damage}
+        dates = await self.context.dates.of(self.store.identity, saves, self._written)
         return {
             name: Stat(len(content), date, writable=True, may_be_kept=True)
-            for (name, content), date in zip(files.items(), dates, strict=True)
+            for (name, content), date in zip(saves.items(), dates, strict=True)
         }
 
     async def _entry(self, name: str) -> Entry:

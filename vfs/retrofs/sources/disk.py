@@ -1,13 +1,12 @@
 """The queue for a tree's work on the host's disks."""
 
-import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TypeVar
 
 from retrofs.nodes.queue import WorkQueue
 from retrofs_drivers.disk.files import WouldWait, cached_only
-from retrofs_drivers.disk.mounts import is_local
+from retrofs_drivers.disk.mounts import is_on_local_disk
 
 T = TypeVar("T")
 
@@ -21,7 +20,7 @@ class DiskQueue(WorkQueue):
 
         A thread costs more than the rest of a request, so the page cache is tried from here.
         """
-        if all(is_local(os.path.dirname(path)) for path in paths):
+        if all(map(is_on_local_disk, paths)):
             with suppress(WouldWait), cached_only():
                 return call()
         return await self.run(call)

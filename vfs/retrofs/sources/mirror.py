@@ -15,7 +15,7 @@ from typing import Self
 from retrofs.nodes.base import Stat
 from retrofs.nodes.directory import Directory, Node, no_such
 from retrofs.sources.kind import FileKind, Source
-from retrofs_drivers.disk.mounts import is_local, is_mount_point, is_within
+from retrofs_drivers.disk.mounts import is_mount_point, is_on_local_disk, is_within
 from retrofs_drivers.disk.paths import resolve_outside
 from retrofs_drivers.errors import NoCard
 
@@ -96,7 +96,7 @@ class Mirror(Directory):
         """
         sources = []
         for path, named in self._places(name):
-            if not is_local(path.rpartition("/")[0] or "/") or is_mount_point(path):
+            if not is_on_local_disk(path):
                 break
             try:
                 source = Source(path, path, os.lstat(path), named)

@@ -33,10 +33,11 @@ class CardFolder(Mirror):
 
     async def lookup(self, name: str) -> Node:
         """A folder that is turning into a card is absent for a moment, so look again after that."""
-        with suppress(Missing):
+        try:
             return await super().lookup(name)
-        async with self._kind.turning_into_card:
-            pass
+        except Missing:
+            async with self._kind.turning_into_card:
+                pass
         return await super().lookup(name)
 
     async def document(self, name: str) -> Document:

@@ -1,8 +1,9 @@
-"""Many card images, beside the same saves as plain files. Each trial is on a new mount."""
+"""Many card images. Each trial is on a new mount, so nothing is cached but the files' pages."""
 
 import os
 import random
 import shutil
+from functools import partial
 
 from tests.bench.bare_server import LAUNCHER
 from tests.bench.measure import command, medians, peak_memory, report, seconds
@@ -11,9 +12,9 @@ from tests.support.cards import card_with, data_of
 _SAVES_A_CARD = 4
 
 
-def run(folder, mounts, scale):
-    count, chance = 1000 * scale, random.Random(0)
-    images, plain, backup = folder / "images", folder / "plain", folder / "backup"
+def make_cards(images, plain, count):
+    """As images, and the same saves as plain files."""
+    chance = random.Random(0)
     images.mkdir()
     for number in range(count):
         names = [f"BASLUS-{number:05}GAME{n}" for n in range(_SAVES_A_CARD)]
@@ -23,39 +24,57 @@ def run(folder, mounts, scale):
         for name, data in saves.items():
             (plain / f"{number}.mcr" / name).write_bytes(data)
     os.sync()
-    peaks, rounds = [], 5 if scale == 1 else 1
 
-    def listing(top):
-        cards = (f"{top}/{name}" for name in os.listdir(top) if name.endswith(".mcr"))
-        return [entry.stat() for card in cards for entry in os.scandir(card)]
+
+def run(folder, mounts, scale):
+    count, rounds = 1000 * scale, 5 if scale == 1 else 3
+    images, plain, backup = folder / "images", folder / "plain/cards", folder / "backup"
+    make_cards(images, plain, count)
+    peaks = []
+
+    def ls(top):
+        return seconds(command("sh", "-c", 'cd "$0" && ls -l *.mcr', top))
 
     def rsync(top):
-        command("rsync", "-a", "--exclude=*.export", "--exclude=/ctl", f"{top}/", backup)()
+        return seconds(command("rsync", "-a", f"{top}/", backup))
 
-    def trial(action, mounted):
+    def first_rsync(top):
         shutil.rmtree(backup, ignore_errors=True)
         os.sync()
-        if not mounted:
-            return seconds(lambda: action(plain))
-        m = mounts("--cards", images)
-        taken = seconds(lambda: action(m / "cards"))
+        return rsync(top)
+
+    def mounted(measure, *, dated=False):
+        """Unless the saves are `dated` already, the trial includes giving them their dates."""
+        if not dated:
+            shutil.rmtree(folder / "state", ignore_errors=True)
+        m = mounts("--cards", images, "--plain")
+        taken = measure(m / "cards")
         peaks.append(peak_memory(m.server.pid))
         m.stop()
         return taken
 
-    def both(action):
-        return medians(lambda: trial(action, True), lambda: trial(action, False), rounds=rounds)
+    def bare():
+        m = mounts("cached", plain.parent, launcher=LAUNCHER)
+        taken = first_rsync(m / "cards")
+        m.stop()
+        return taken
 
-    each = [taken / count for taken in both(listing)]
-    report(f"{count:,} cards: listing with sizes, a card", *each, "ms", at_most=0.002)
-    ours, on_disk = both(rsync)
-    report(f"{count:,} cards: first rsync", ours, on_disk, "s", ratio=5)
-    for cached in ("", "cached"):
-        floor = mounts(cached, plain, launcher=LAUNCHER)
-        shutil.rmtree(backup)
-        taken = seconds(lambda floor=floor: rsync(floor.path))
-        floor.stop()
-        server = f"a bare pyfuse3 server {'whose `stat` may be stale' if cached else ''}"
-        report(f"{count:,} cards: that rsync from {server}".strip(), taken, on_disk, "s")
-    idle = peak_memory(mounts("--cards", images).server.pid)
-    report(f"{count:,} cards: peak memory, beside idle", max(peaks), idle, "MB", at_most=100e6)
+    loop = command("sh", "-c", 'for card in "$0"/*; do head -c 2048 "$card"; done', images)
+    heads, first_ls, later_ls, floor, on_disk, first, idle = medians(
+        partial(seconds, loop),
+        partial(mounted, ls),
+        partial(mounted, ls, dated=True),
+        bare,
+        partial(first_rsync, plain),
+        partial(mounted, first_rsync),
+        partial(mounted, rsync, dated=True),
+        rounds=rounds,
+    )
+    cards = f"{count:,} cards"
+    report(f"{cards}: first ever `ls -l` of each, beside `head`", first_ls, heads, "s", ratio=1)
+    report(f"{cards}: `ls -l` of each, beside `head`", later_ls, heads, "s", ratio=1)
+    report(f"{cards}: first `rsync`, beside plain files", first, on_disk, "s", ratio=5)
+    report(f"{cards}: that `rsync` from a bare pyfuse3 server", floor, on_disk, "s")
+    report(f"{cards}: `rsync` with nothing to do, beside `head`", idle, heads, "s", ratio=1.2)
+    at_rest = peak_memory(mounts("--cards", images).server.pid)
+    report(f"{cards}: peak memory, beside idle", max(peaks), at_rest, "MB", at_most=100e6)

@@ -120,7 +120,7 @@ class Port:
         """
         ioctl, fd, read, write = self._ioctl, self._fd, PPRSTATUS, PPWDATA
         status, rest, flag = bytearray(1), _BYTES[0], S3
-        replies: list[int] = []
+        replies = bytearray()
         try:
             for packet in map(_PACKETS.__getitem__, digits):
                 ioctl(fd, read, status)
@@ -132,12 +132,12 @@ class Port:
                 if not status[0] & flag:
                     self.await_status(S3, S3, timeout)
                 ioctl(fd, read, status)  # the first look may have caught lines still changing
-                replies.append(status[0])
+                replies += status
                 ioctl(fd, write, rest)
         except BaseException:
             ioctl(fd, write, rest)  # a stray packet would freeze the console later
             raise
-        return bytes(replies).translate(_REPLIES).decode()
+        return replies.translate(_REPLIES).decode()
 
     def strobe_bytes(self, data: bytes, timeout: float, ready: int = S7 | S3) -> None:
         """The Game Doctor's handshake: await the `ready` bits, put the byte, strobe.

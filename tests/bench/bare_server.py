@@ -1,7 +1,7 @@
-"""The least that a pyfuse3 server can be: `... mount MNT [cached] FOLDER`.
+"""The least that a pyfuse3 server can be: `... mount MNT [cached] [eager] FOLDER`.
 
-It serves a copy of FOLDER from memory. With `cached`, the kernel may keep attributes. It waits
-for requests as retrofs does, so it shows what is left when answering costs nothing.
+It serves a copy of FOLDER from memory. With `cached`, the kernel may keep attributes. With `eager`,
+it waits for requests as retrofs does, and so shows what is left when answering costs nothing.
 """
 
 import os
@@ -61,5 +61,6 @@ if __name__ == "__main__":
     options = {f"fsname=retrofs:{os.getpid()}", "subtype=retrofs"}  # as `Mount` expects
     os.mkdir(sys.argv[2])
     pyfuse3.init(Bare(Path(sys.argv[-1]), "cached" in sys.argv), sys.argv[2], options)
-    workers.adapt()
+    if "eager" in sys.argv:
+        workers.adapt()
     trio.run(pyfuse3.main)

@@ -54,7 +54,7 @@ def run(folder, mounts, scale):
         return taken
 
     def bare():
-        m = mounts("cached", plain.parent, launcher=LAUNCHER)
+        m = mounts("cached", "eager", plain.parent, launcher=LAUNCHER)
         taken = first_rsync(m / "cards")
         m.stop()
         return taken

@@ -11,11 +11,13 @@ from tests.support.make_rom import make_rom
 from tests.support.mounts import RETROFS
 
 _BARE_LOOP = """
-import fcntl, os, time
+import fcntl, os, threading, time
 from parallel.parallelppdev import PPRSTATUS as S, PPWCONTROL as C, PPWDATA as D
 def loop(ioctl, fd, b, S=S, C=C, D=D):
     for _ in range({size}):
         {body}
+if {threaded}:  # libc's locks, which Python takes around each call, are then no longer free
+    threading.Thread(target=time.sleep, args=[3600], daemon=True).start()
 started = time.perf_counter()
 loop(fcntl.ioctl, os.open(os.devnull, os.O_RDWR), {register})
 print(time.perf_counter() - started)
@@ -38,9 +40,10 @@ class StandIn:
         after = struct.unpack("2Q", self._counts.read_bytes())
         return after[0] - before[0], after[1] - before[1]
 
-    def bare(self, size, requests, register="bytearray(1)"):
+    def bare(self, size, requests, register="bytearray(1)", threaded=False):
         body = "; ".join(f"ioctl(fd, {request}, b)" for request in requests)
-        program = [sys.executable, "-c", _BARE_LOOP.format(size=size, body=body, register=register)]
+        loop = _BARE_LOOP.format(size=size, body=body, register=register, threaded=threaded)
+        program = [sys.executable, "-c", loop]
         return lambda: float(subprocess.check_output(self.prefix + program))
 
 
@@ -55,9 +58,11 @@ def gameshark(folder, mounts, scale):
 
     report(f"{what}: port operations a byte", port.counted(dumps)[0] / size, 8, "", at_most=10.3)
     loops = port.bare(size, "SDSD" * 2, "bytes(1)"), port.bare(size, "SDSD" * 2)
-    ours, plain, tuned = medians(lambda: seconds(dumps), *loops, rounds=3 + 4 // scale)
+    loops += (port.bare(size, "SDSSD" * 2, threaded=True),)
+    ours, plain, tuned, floor = medians(lambda: seconds(dumps), *loops, rounds=3 + 4 // scale)
     report(f"{what}: time, beside a loop that passes `bytes`", ours, plain, "s", ratio=1.5)
     report(f"{what}: time, beside one that reuses a `bytearray`", ours, tuned, "s", ratio=1.5)
+    report(f"{what}: the ten calls alone, in a process with threads", floor, tuned, "s")
     peek = command("dd", f"if={ram}", f"bs={4 * scale}", "count=1", "status=none")
     report(
         f"GameShark, bytes moved to read {4 * scale}", port.counted(peek)[1], 4 * scale, "", ratio=1

@@ -6,15 +6,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from retrofs_drivers.errors import BadContent, TooLarge
-from retrofs_drivers.snes import archive, copiers, names, sram
+from retrofs_drivers.snes import archive, copiers, names, romheader, sram
 from retrofs_drivers.snes.doctorheader import SIZE as HEADER
 from retrofs_drivers.snes.dump import Dump
-from retrofs_drivers.snes.extents import BLOCK, Joined, Readable, Window
+from retrofs_drivers.snes.extents import BLOCK, MBIT, Joined, Readable, Window
 from retrofs_drivers.snes.recognition import recognise
 from retrofs_drivers.snes.rom import Rom
+from retrofs_drivers.snes.romheader import Layout, RomHeader
 
 MAX_SOURCE = 32 << 20
 EXTENSIONS = (".sfc", ".smc", ".swc", ".fig", ".ufo", ".gd3", ".gd7", ".mgd", ".078")
+_FAULTLESS = 12  # of the 14 points that a header can get
 
 Siblings = Callable[[str], Readable | None]
 
@@ -47,6 +49,23 @@ def load_rom(name: str, file: Readable, siblings: Siblings = lambda _: None) -> 
     if parts[0].file is not file:
         raise LaterPart(f"this is a later part of {parts[0].name}")
     return _joined(parts)
+
+
+def is_plainly_a_rom(name: str, file: Readable) -> bool:
+    """A quick test for a listing, which need not know how the ROM is laid out.
+
+    Most ROMs pass: they have a usual name and size, and a faultless header where it says it is.
+    """
+    skip, size = file.size % BLOCK, file.size - file.size % BLOCK
+    usual = name.lower().endswith(EXTENSIONS) and not names.may_be_part(name)
+    if not (usual and skip in (0, HEADER) and size <= 32 * MBIT):
+        return False
+    for layout in (Layout.LOROM, Layout.HIROM):
+        if layout.header_at < size:
+            header = RomHeader.parse(file.read(skip + layout.header_at, romheader.SIZE))
+            if header.claimed_layout is layout and header.plausibility >= _FAULTLESS:
+                return True
+    return False
 
 
 def _check_size(size: int) -> None:

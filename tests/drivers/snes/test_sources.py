@@ -9,7 +9,7 @@ from retrofs_drivers import convert_rom
 from retrofs_drivers.errors import BadContent, Corrupt, TooLarge
 from retrofs_drivers.snes.diagnosis import warnings
 from retrofs_drivers.snes.extents import Literal
-from retrofs_drivers.snes.sources import LaterPart, NotARom, load_rom
+from retrofs_drivers.snes.sources import LaterPart, NotARom, is_plainly_a_rom, load_rom
 from tests.support.make_rom import make_rom
 from tests.support.roms import MBIT, from_bus, halves, load, swc_header, zipped
 
@@ -177,3 +177,16 @@ def test_the_two_retail_exhiroms_get_their_own_sram_map():
 )
 def test_names_fit_a_floppy(name, stem):
     assert load(HIROM, name).doctor_name == stem
+
+
+@given(
+    st.sampled_from(["lorom", "hirom"]), st.sampled_from([0, 512]), st.randoms(use_true_random=True)
+)
+def test_what_a_listing_takes_for_a_rom_can_be_loaded(layout, skip, chance):
+    """Whatever else is in the file, such as a second header."""
+    at, file = 0x7FC0 if layout == "lorom" else 0xFFC0, bytearray(chance.randbytes(skip + MBIT))
+    assert not is_plainly_a_rom("a.sfc", Literal(bytes(file)))
+    file[skip + at : skip + at + 64] = make_rom(layout, 1, 0)[at : at + 64]
+    assert is_plainly_a_rom("a.sfc", Literal(bytes(file)))
+    assert load(bytes(file), "a.sfc").finding
+    assert not any(is_plainly_a_rom(name, Literal(bytes(file))) for name in ("SF1ABCXB.078", "a"))

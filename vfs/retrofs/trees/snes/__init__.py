@@ -15,7 +15,8 @@ from retrofs.trees.snes.views import LoadedRom
 from retrofs_drivers.disk.files import read_whole
 from retrofs_drivers.errors import Busy, RetroError
 from retrofs_drivers.snes import names, slots
-from retrofs_drivers.snes.sources import EXTENSIONS, LaterPart, NotARom
+from retrofs_drivers.snes.extents import DiskFile
+from retrofs_drivers.snes.sources import EXTENSIONS, LaterPart, NotARom, is_plainly_a_rom
 
 
 def tree(context: Context, paths: Sequence[str]) -> Directory:
@@ -45,7 +46,8 @@ class _Roms(FileKind):
                 self._dumps.add(source.listed_at)
                 return True
             self._dumps.discard(source.listed_at)
-            self._loader.load(source)
+            if not is_plainly_a_rom(source.name, DiskFile(source.path, source.info)):
+                self._loader.load(source)
         except Busy:
             raise
         except RetroError as error:

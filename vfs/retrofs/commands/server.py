@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import sys
 from collections.abc import Callable
 from contextlib import AsyncExitStack, closing
@@ -29,6 +30,7 @@ log = logging.getLogger(__name__)
 
 def run(mountpoint: str, options: Options, ready: Callable[[], None]) -> None:
     sys.setswitchinterval(0.001)  # or a simulator's thread keeps each request waiting 5 ms
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy's, which spin while it loads
     try:
         trio.run(_main, mountpoint, options, ready)
     except ExceptionGroup as group:

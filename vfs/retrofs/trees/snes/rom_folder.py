@@ -19,6 +19,7 @@ from retrofs.trees.snes.loader import RomLoader
 from retrofs.trees.snes.patches import Patches
 from retrofs.trees.snes.views import FILES, FOLDERS, LoadedRom
 from retrofs_drivers.errors import BadContent, Corrupt, TooLarge
+from retrofs_drivers.snes import names
 from retrofs_drivers.snes.extents import DiskFile, Readable
 
 T = TypeVar("T")
@@ -79,7 +80,10 @@ class RomFolder(Directory):
             return await self._disk.run(self._shared.patches.applied, self._source, self._patch)
         if isinstance(cached := self._shared.loader.cached(self._source), LoadedRom):
             return cached
-        return await self._disk.run(self._shared.loader.load, self._source)
+        source, load = self._source, partial(self._shared.loader.load, self._source)
+        if names.may_be_part(source.name) or source.name.lower().endswith(".zip"):
+            return await self._disk.run(load)
+        return await self._disk.read([source.path], load)
 
     async def _nodes(self, name: str) -> dict[str, Node]:
         loaded = await self._load()

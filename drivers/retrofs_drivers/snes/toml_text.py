@@ -1,9 +1,8 @@
-"""Writing TOML line by line. A whole tomlkit document costs milliseconds for each ROM."""
+"""Writing TOML line by line, with comments. A TOML library costs milliseconds for each ROM."""
 
 import functools
+import json
 from collections.abc import Mapping
-
-import tomlkit
 
 
 def table(heading: str, values: Mapping[str, object], notes: Mapping[str, str] = {}) -> str:
@@ -26,4 +25,5 @@ def _value(value: object) -> str:
 
 @functools.lru_cache(maxsize=512, typed=True)
 def _scalar(value: str | float) -> str:
-    return tomlkit.item(value).as_string()
+    """TOML spells these as JSON does, except that DEL needs an escape too."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -45,9 +45,9 @@ class ChoiceFolder:
 
     def stamp(self) -> object:
         """A value that changes with any choice. This one method never waits for a share."""
-        with suppress(OSError):
-            if is_local(str(self.path)):
-                return self._stores, os.stat(self.path).st_mtime_ns
+        if is_local(path := str(self.path)) and os.access(path, os.F_OK):
+            with suppress(OSError):
+                return self._stores, os.stat(path).st_mtime_ns
         return self._stores
 
     def load(self, body: Readable) -> Choices:

@@ -1,11 +1,12 @@
 """The Game Doctor's 512-byte header, and the one that a given ROM needs."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 from construct import Bytes, Int8ul, Int16ul, Struct
 
 from retrofs_drivers.errors import BadContent
+from retrofs_drivers.lazy import lazy
 from retrofs_drivers.snes.interleave import PER_MBIT, UNIT, part_sizes
 from retrofs_drivers.snes.romheader import Layout, RomHeader
 
@@ -83,7 +84,7 @@ class DoctorHeader:
         mapped = self.sram_banks or SRAM in self.map
         return SRAM_LIMITS.get(self.sram_limit, 256) if mapped else 0
 
-    @cached_property
+    @lazy
     def is_high(self) -> bool:
         """Whether the map is a HiROM's. In a LoROM's, a bank's lower half mirrors the upper."""
         banks = [(self[f"{low[:2]}H"], self[low]) for low in SEGMENTS if low.endswith("L")]
@@ -114,7 +115,7 @@ class DoctorHeader:
             return len(part_sizes(self._standard_sizes[0], high=self.is_high))
         return -(-self.capacity // UNIT)
 
-    @cached_property
+    @lazy
     def _standard_sizes(self) -> range | None:
         """The sizes, in blocks, that get this map, if it is a standard one."""
         for layout, maps in _MAPS.items():

@@ -1,8 +1,8 @@
 """A ROM as it was stored, before anything is concluded about it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
+from retrofs_drivers.lazy import lazy
 from retrofs_drivers.snes import copiers
 from retrofs_drivers.snes.checksum import Checksums
 from retrofs_drivers.snes.doctorheader import DoctorHeader
@@ -26,16 +26,16 @@ class Dump:
     def is_split(self) -> bool:
         return len(self.file_sizes) > 1
 
-    @cached_property
+    @lazy
     def copier(self) -> str | None:
         return copiers.kind_of(self.copier_header) if self.copier_header else None
 
-    @cached_property
+    @lazy
     def doctor_header(self) -> DoctorHeader | None:
         if self.copier_header and self.copier == copiers.DOCTOR:
             return DoctorHeader.parse(self.copier_header)
         return None
 
-    @cached_property
+    @lazy
     def checksums(self) -> Checksums:
         return Checksums(self.body)

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import accumulate
 from typing import TypeVar
 
@@ -76,22 +77,37 @@ class Literal(Store):
 
 
 class DiskFile(Store):
-    """One version of a file. It holds no descriptor, and never mixes in a later version."""
+    """One version of a file. It keeps no descriptor, and never mixes in a later version."""
 
     def __init__(self, path: str, info: os.stat_result) -> None:
         self.path, self.size = path, info.st_size
         self.mtime_ns, self.settled = info.st_mtime_ns, is_settled(info)
         self.stamp = stamp(path, info)
         self.version = self.stamp[0]
+        self._fd: int | None = None
 
     def identity(self) -> Hashable:
         return self.stamp if self.settled else None
 
     def fill(self, wanted: Wanted) -> None:
+        if self._fd is not None:
+            return self._fill(self._fd, wanted)
         with open_regular(self.path) as (fd, _):
-            whole = all(read_into(fd, buffer, offset) == len(buffer) for offset, buffer in wanted)
-            if not whole or version(os.fstat(fd)) != self.version:
-                raise Corrupt(f"{os.path.basename(self.path)} changed while it was being read")
+            return self._fill(fd, wanted)
+
+    @contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """For a run of small reads, before any other thread knows of this object."""
+        with open_regular(self.path) as (self._fd, _):
+            try:
+                yield
+            finally:
+                self._fd = None
+
+    def _fill(self, fd: int, wanted: Wanted) -> None:
+        whole = all(read_into(fd, buffer, offset) == len(buffer) for offset, buffer in wanted)
+        if not whole or version(os.fstat(fd)) != self.version:
+            raise Corrupt(f"{os.path.basename(self.path)} changed while it was being read")
 
 
 class Zeros(Readable):

@@ -3,7 +3,8 @@
 import struct
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
+
+from retrofs_drivers.lazy import lazy
 
 SIZE = 0x40
 _FIELDS = struct.Struct("<21s7B2H 10xH 16xH2x")  # in the order of RomHeader's
@@ -23,17 +24,17 @@ class Layout(StrEnum):
     EXLOROM = "exlorom"
     EXHIROM = "exhirom"
 
-    @property
+    @lazy
     def is_high(self) -> bool:
         """Whether the ROM fills whole banks, and not just their upper halves."""
         return self in (Layout.HIROM, Layout.EXHIROM)
 
-    @property
+    @lazy
     def is_extended(self) -> bool:
         """Whether banks 00-7D show what comes after the first 32 Mbit."""
         return self in (Layout.EXLOROM, Layout.EXHIROM)
 
-    @property
+    @lazy
     def header_at(self) -> int:
         """In a plain ROM. In any interleaved one it is where a LoROM's is."""
         return (0xFFC0 if self.is_high else 0x7FC0) + 0x40_0000 * self.is_extended
@@ -111,7 +112,7 @@ class RomHeader:
         placeholder = self.checksum in (0x0000, 0xFFFF, 0x5555, 0xAAAA)
         return self.checksum ^ self.complement == 0xFFFF and not placeholder
 
-    @cached_property
+    @lazy
     def plausibility(self) -> int:
         """Up to 14. Random bytes average 1, and hardly ever reach 7."""
         if not self.can_start:

@@ -18,7 +18,7 @@ _LENGTHS = {
 }
 _USUAL_FIRST = b"\x78\x18\x9c\x4c\x5c"  # SEI CLC STZ JMP JML
 _MAX_INSTRUCTIONS = 16
-_FETCH = 48  # bytes at a time, since each read opens the file
+_FETCH = 48  # bytes at a time
 
 
 class Opening(NamedTuple):

@@ -68,7 +68,8 @@ class RomLoader:
         self, source: Source, file: DiskFile, others: dict[str, DiskFile]
     ) -> LoadedRom | NotARom:
         try:
-            rom = load_rom(source.name, file, others.get)
+            with file.kept_open():
+                rom = load_rom(source.name, file, others.get)
         except NotARom as error:
             return error.with_traceback(None)
         return LoadedRom(rom.with_choices_from(self.choices), [file, *others.values()])

@@ -122,6 +122,8 @@ def test_sending_a_rom(m, command):
     m.sh("cp doctor/simulator/settings.bin $SOURCE/dump")
     assert m.ls("snes/dump") == ["slots.toml"]
     assert tomllib.loads(m.sh("cat snes/dump/slots.toml"))["slot"][1]["file"] == "SF4TESXB"
+    m.sh("touch -d 2020-01-01 $SOURCE/dump; test doctor/simulator/SF4TESXA -nt $SOURCE/dump")
+    assert m.sh("date -r snes/dump/slots.toml +%F") == "2020-01-01\n"
 
 
 def test_status_shows_a_transfer_while_other_trees_answer(m, source):

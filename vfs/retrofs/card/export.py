@@ -1,7 +1,7 @@
 """A card's read-only `.export` sibling. Nothing is rendered or signed until it is looked at."""
 
 import functools
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 
 import trio
 
@@ -11,7 +11,7 @@ from retrofs.card.incoming import note_read
 from retrofs.card.names import escape, host_name
 from retrofs.nodes.base import Stat
 from retrofs.nodes.directory import Directory, Node
-from retrofs.nodes.document import Generated
+from retrofs.nodes.document import Document
 from retrofs.nodes.folder import Computed
 from retrofs_drivers.errors import Corrupt
 from retrofs_drivers.memcard.card import Card
@@ -32,18 +32,36 @@ _CARD_FILES: dict[str, Container] = {
 _FOR_USE = (*_CARD_FILES, "deleted/")  # a copy of these is written to, by a game
 
 
-class _Exported(Generated):
+class Exported(Document):
     """Dated like a save, so that `cp -u` and `rsync -u` see when it changes."""
 
     def __init__(
         self, card: CardDirectory, path: str, content: Callable[[], Awaitable[bytes]]
     ) -> None:
-        super().__init__(content, copy_is_writable=path.startswith(_FOR_USE))
-        self._card, self._path = card, path
+        self._card, self._path, self._content = card, path, content
+
+    async def load(self) -> bytes:
+        return await self._content()
 
     async def stat(self) -> Stat:
         date = await self._card.date_of(f"/{self._path}", content := await self.load())
-        return Stat(len(content), date, copy_is_writable=self.copy_is_writable)
+        return Stat(len(content), date, copy_is_writable=self._path.startswith(_FOR_USE))
+
+
+def deleted_folder(
+    card: CardDirectory,
+    entries: Callable[[], Awaitable[Sequence[Entry]]],
+    read: Callable[[Entry], Awaitable[Save]],
+) -> Directory:
+    async def content(entry: Entry) -> bytes:
+        note_read(save := await read(entry))
+        return save.data
+
+    async def files() -> Mapping[str, Node]:
+        by_name = {host_name(entry.ref, entry.slot): entry for entry in await entries()}
+        return _files(card, "deleted", by_name, content)
+
+    return Computed(files)
 
 
 def export(card: CardDirectory, *, with_deleted: bool) -> Directory:
@@ -53,7 +71,7 @@ def export(card: CardDirectory, *, with_deleted: bool) -> Directory:
         async def content() -> bytes:
             return await trio.to_thread.run_sync(render, await store.image())
 
-        return {name: _Exported(card, name, content)}
+        return {name: Exported(card, name, content)}
 
     def of_saves(
         folder: str,
@@ -72,15 +90,8 @@ def export(card: CardDirectory, *, with_deleted: bool) -> Directory:
 
         return {folder: Computed(files)}
 
-    async def deleted() -> Mapping[str, Node]:
-        image = await store.image()
-
-        async def content(entry: Entry) -> bytes:
-            note_read(save := image.card.read(entry))
-            return save.data
-
-        entries = {host_name(entry.ref, entry.slot): entry for entry in image.card.deleted}
-        return _files(card, "deleted", entries, content)
+    async def deleted() -> Sequence[Entry]:
+        return (await store.image()).card.deleted
 
     async def children() -> Mapping[str, Node]:
         await store.entries()  # no card, no export
@@ -93,7 +104,9 @@ def export(card: CardDirectory, *, with_deleted: bool) -> Directory:
         found |= of_saves("mcs", _named(".mcs"), mcs.pack)
         found |= of_saves("psx", _named(".psx"), action_replay.pack, _has_title_frame)
         found |= of_saves("psv", _psv_name, psv.pack)
-        return found | ({"deleted": Computed(deleted)} if with_deleted else {})
+        if with_deleted:
+            found["deleted"] = deleted_folder(card, deleted, store.read)
+        return found
 
     folder = Computed(children)
     folder.is_listed = not card.context.plain
@@ -107,7 +120,7 @@ def _files(
     content: Callable[[Entry], Awaitable[bytes]],
 ) -> dict[str, Node]:
     return {
-        name: _Exported(card, f"{folder}/{name}", functools.partial(content, entry))
+        name: Exported(card, f"{folder}/{name}", functools.partial(content, entry))
         for name, entry in entries.items()
     }
 

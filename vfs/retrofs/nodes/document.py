@@ -1,24 +1,11 @@
 """Files that are read whole when opened, and stored whole when closed."""
 
-import zlib
 from abc import abstractmethod
-from collections.abc import Awaitable, Callable
 
 from retrofs import limits
 from retrofs.nodes.base import Access, File, Handle, Stat
 from retrofs.state.trash import Pool
 from retrofs_drivers.errors import Forbidden
-
-_EPOCH_1995 = 788_918_400
-
-
-def mtime_of(content: bytes) -> int:
-    """A date between 1995 and 2012 that stands for the content, in nanoseconds.
-
-    Saves carry no date, and rsync skips what has the same size and mtime. This needs no
-    memory of earlier mounts or cards. The seconds are even, which FAT can store.
-    """
-    return (_EPOCH_1995 + 2 * (zlib.crc32(content) >> 4)) * 1_000_000_000
 
 
 class Snapshot(Handle):
@@ -34,16 +21,12 @@ class Document(File):
 
     limit = limits.TEXT_FILE
     staged = True
-    copy_is_writable = False
 
     @abstractmethod
     async def load(self) -> bytes: ...
 
     async def stat(self) -> Stat:
-        content = await self.load()
-        return Stat(
-            len(content), mtime_of(content), self.writable, copy_is_writable=self.copy_is_writable
-        )
+        return Stat(len(await self.load()), writable=self.writable)
 
     async def open(self, access: Access) -> Handle:
         return Snapshot(await self.load())
@@ -75,22 +58,14 @@ class Document(File):
         return []
 
 
-class Generated(Document):
-    """Read-only, with its exact size."""
+class Fixed(Document):
+    """Read-only content that is at hand. It is there to be copied and used."""
 
-    def __init__(
-        self, content: Callable[[], Awaitable[bytes]], *, copy_is_writable: bool = False
-    ) -> None:
-        self._content, self.copy_is_writable = content, copy_is_writable
-
-    @classmethod
-    def of(cls, data: bytes) -> "Generated":
-        """For a save or a ROM, which is there to be copied and used."""
-
-        async def content() -> bytes:
-            return data
-
-        return cls(content, copy_is_writable=True)
+    def __init__(self, content: bytes, mtime_ns: int) -> None:
+        self._content, self._mtime_ns = content, mtime_ns
 
     async def load(self) -> bytes:
-        return await self._content()
+        return self._content
+
+    async def stat(self) -> Stat:
+        return Stat(len(self._content), self._mtime_ns, copy_is_writable=True)

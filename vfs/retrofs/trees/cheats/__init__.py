@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from retrofs import limits
 from retrofs.context import Context
-from retrofs.nodes.base import Stat
 from retrofs.nodes.directory import Directory
-from retrofs.nodes.document import Document
+from retrofs.nodes.document import Fixed
 from retrofs.nodes.folder import Computed
 from retrofs.sources.cache import VersionCache
 from retrofs.sources.kind import FileKind, Source
@@ -25,23 +24,10 @@ def tree(context: Context, paths: Sequence[str]) -> Directory:
     return Mirror.of(_CheatFiles(context), paths, {})
 
 
-class _Cheat(Document):
-    copy_is_writable = True
-
-    def __init__(self, content: bytes, mtime_ns: int) -> None:
-        self._content, self._mtime_ns = content, mtime_ns
-
-    async def load(self) -> bytes:
-        return self._content
-
-    async def stat(self) -> Stat:
-        return Stat(len(self._content), self._mtime_ns, copy_is_writable=True)
-
-
 class _CheatFiles(FileKind):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._cache: VersionCache[Mapping[str, _Cheat]] = VersionCache(_CACHED)
+        self._cache: VersionCache[Mapping[str, Fixed]] = VersionCache(_CACHED)
 
     def belongs(self, source: Source, shown_before: bool) -> bool:
         """A database has thousands of `.cht` files, so those are read only when they are opened."""
@@ -59,13 +45,13 @@ class _CheatFiles(FileKind):
         return source.name.lower().endswith(_EXTENSION)
 
     def node(self, source: Source, suffix: str) -> Directory:
-        async def cheats() -> Mapping[str, _Cheat]:
+        async def cheats() -> Mapping[str, Fixed]:
             cached = self._cache.get(source.path, source.stamp)
             return cached or await self.disk.run(self._load, source)
 
         return Computed(cheats)
 
-    def _load(self, source: Source) -> Mapping[str, _Cheat]:
+    def _load(self, source: Source) -> Mapping[str, Fixed]:
         """Blocks."""
         try:
             info = os.stat(source.path)
@@ -75,7 +61,7 @@ class _CheatFiles(FileKind):
             raise TooLarge(f"a cheat file is {limits.TEXT_FILE} bytes at most")
         settled = is_settled(info)
         listed = list_cheats(read_whole(source.path, limits.TEXT_FILE))
-        cheats = {name: _Cheat(content, info.st_mtime_ns) for name, content in listed.items()}
+        cheats = {name: Fixed(content, info.st_mtime_ns) for name, content in listed.items()}
         if settled:
             self._cache.put(source.path, stamp(source.path, info), cheats)
         return cheats

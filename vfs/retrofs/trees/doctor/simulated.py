@@ -1,10 +1,12 @@
 """`--doctor sim`: a simulated copier, and `doctor/simulator/`, which shows what it was sent."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from retrofs.nodes.directory import Node
-from retrofs.nodes.document import Generated
+from retrofs.nodes.document import Fixed
 from retrofs.nodes.folder import Computed
+from retrofs.nodes.text import ChangeDate
 from retrofs_drivers.doctor.copier import GameDoctor
 from retrofs_drivers.doctor.uploads import Upload
 from retrofs_drivers.errors import Interrupted
@@ -24,8 +26,10 @@ def simulated() -> tuple[GameDoctor, dict[str, Node]]:
                 simulator.reset()  # as the log asks the owner of a real one to do
                 raise
 
+    dates: dict[str, ChangeDate] = defaultdict(ChangeDate)
+
     async def files() -> dict[str, Node]:
         shown = simulator.files | {"settings.bin": simulator.settings}
-        return {name: Generated.of(content) for name, content in shown.items()}
+        return {name: Fixed(content, dates[name].of(content)) for name, content in shown.items()}
 
     return Attended(Port.wired_to(simulator)), {"simulator": Computed(files)}

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from retrofs.context import Context
-from retrofs.nodes.directory import Directory
-from retrofs.nodes.document import Generated
-from retrofs.nodes.folder import Folder
+from retrofs.nodes.directory import Directory, Node
+from retrofs.nodes.document import Fixed
+from retrofs.nodes.folder import Computed
 from retrofs.sources.kind import FileKind, Source
 from retrofs.sources.mirror import Mirror
 from retrofs.trees.snes.loader import RomLoader
@@ -61,11 +61,13 @@ class _Roms(FileKind):
         return source.info is not None and source.name.lower().endswith(EXTENSIONS)
 
     def node(self, source: Source, suffix: str) -> Directory:
-        async def slots_toml() -> bytes:
-            return await self.disk.run(lambda: slots.render(_dump(source)).encode())
+        async def settings() -> dict[str, Node]:
+            text = await self.disk.run(lambda: slots.render(_dump(source)))
+            date = source.info.st_mtime_ns if source.info else 0
+            return {"slots.toml": Fixed(text.encode(), date)}
 
         if source.listed_at in self._dumps:
-            return Folder({"slots.toml": Generated(slots_toml)})
+            return Computed(settings)
         return RomFolder(self._shared, source)
 
 

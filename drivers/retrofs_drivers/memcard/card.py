@@ -1,12 +1,13 @@
 """What is on a card: its saves, its deleted saves, its free space and its damage."""
 
 import struct
+from collections.abc import Iterable
 
-from retrofs_drivers.errors import BadContent, Corrupt
+from retrofs_drivers.errors import BadContent, Corrupt, Missing
 from retrofs_drivers.lazy import lazy
 from retrofs_drivers.memcard import layout
 from retrofs_drivers.memcard.layout import BLOCK, CARD_SIZE, FRAME, SLOTS, Frame, State
-from retrofs_drivers.memcard.save import SAVE_SIZES, Entry, Ref, Save, ref_among
+from retrofs_drivers.memcard.save import SAVE_SIZES, Entry, Ref, Save, find, ref_among
 from retrofs_drivers.text import quote
 
 _STATES = frozenset(State)
@@ -57,6 +58,35 @@ class Card:
         if entry.damage:
             raise Corrupt(f"the save {quote(entry.name)} is damaged: {entry.damage}")
         return Save(entry.name, b"".join(map(self.block, self.chain(entry.slot))))
+
+    def existing(self, ref: Ref) -> Entry:
+        """Raises Missing."""
+        if entry := find(self.entries, ref):
+            return entry
+        raise Missing(f"there is no save named {quote(ref.name)}")
+
+    def replaced_by(self, ref: Ref, save: Save) -> Entry | None:
+        """A twin never replaces the first save of its name, and is not added a second time."""
+        if ref.twin is not None:
+            for twin in self.entries:
+                if twin.ref.twin is not None and not twin.damage and self.read(twin) == save:
+                    return twin
+        entry = find(self.entries, ref)  # a nameless save always goes by its slot
+        return entry if entry and (entry.ref == ref or not ref.name) else None
+
+    def deleted_reaching(self, slots: Iterable[int]) -> list[int]:
+        """The first slots of the deleted saves whose links lead into these.
+
+        On loading a card the BIOS frees a deleted save's whole chain, live blocks and all.
+        """
+        firsts = (n for n, frame in enumerate(self.frames) if frame.state == State.DELETED_FIRST)
+        wanted = set(slots)
+        return [first for first in firsts if wanted & set(layout.follow(self.frames, first))]
+
+    @property
+    def recoverable_slots(self) -> set[int]:
+        """Those of deleted saves that can still be brought back. They are the last to be used."""
+        return {slot for entry in self.deleted for slot in self.chain(entry.slot)}
 
     def chain(self, first: int) -> list[int]:
         """The slots of a save, up to and including the one where it goes wrong."""

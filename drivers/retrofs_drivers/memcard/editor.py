@@ -8,7 +8,7 @@ and goes on in slot 0 would take the game's new save in slot 0 with it.
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from retrofs_drivers.errors import Corrupt, Missing, NoRoom
+from retrofs_drivers.errors import Corrupt, NoRoom
 from retrofs_drivers.memcard import layout
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.layout import BLOCK, CARD_SIZE, FRAME, NO_LINK, Frame, State
@@ -36,7 +36,7 @@ class Editor:
         """Store each save in place of the one that its ref names, if there is one."""
         additions = []
         for ref, save in saves:  # all removals first, or a growing save could find no room
-            old = self._replaced_by(ref, save)
+            old = self.card.replaced_by(ref, save)
             if old and not old.damage and self.card.read(old) == save:
                 continue
             additions.append((save, old, ref))
@@ -55,24 +55,23 @@ class Editor:
                 f"the card is full: {quote(save.name)} needs {save.blocks} blocks, "
                 f"and {len(card.free_slots)} are free"
             )
-        # Deleted saves can still be brought back, so their blocks are the last to go.
-        recoverable = {slot for entry in card.deleted for slot in card.chain(entry.slot)}
+        recoverable = card.recoverable_slots
         spare = set(card.chain(at)) if at in card.free_slots else set()
         free = sorted(card.free_slots, key=lambda n: (n != at, n in recoverable - spare, n))
         onward = [slot for slot in free if slot >= free[0]] if free[0] == at else []
         slots = sorted((onward if len(onward) >= save.blocks else free)[: save.blocks])
-        self._forget_deleted_reaching(set(slots))
+        self._forget_deleted_reaching(slots)
         self._place(save, slots)
         self._rank(slots[0], leading)
         self._turn_deleted_upward()
 
     def delete(self, ref: Ref) -> None:
-        self._remove(self._existing(ref))
+        self._remove(self.card.existing(ref))
         self._turn_deleted_upward()
 
     def rename(self, ref: Ref, new: Ref) -> None:
         check_name(new.name)
-        entry = self._existing(ref)
+        entry = self.card.existing(ref)
         if (old := find(self.card.entries, new)) == entry:
             return
         if old and old.ref == new:
@@ -82,22 +81,6 @@ class Editor:
         self._set_frame(entry.slot, frame[:name_end] + self._frame(entry.slot)[name_end:])
         self._rank(entry.slot, leading=new.twin is None)
         self._turn_deleted_upward()
-
-    def _existing(self, ref: Ref) -> Entry:
-        if entry := find(self.card.entries, ref):
-            return entry
-        raise Missing(f"there is no save named {quote(ref.name)}")
-
-    def _replaced_by(self, ref: Ref, save: Save) -> Entry | None:
-        """A twin never replaces the first save of its name, and is not added a second time."""
-        entries = self.card.entries
-        if ref.twin is not None:
-            for twin in entries:
-                if twin.ref.twin is not None and not twin.damage and self.card.read(twin) == save:
-                    return twin
-        if not ref.name:  # a nameless save always goes by its slot
-            return find(entries, ref)
-        return next((entry for entry in entries if entry.ref == ref), None)
 
     def _remove(self, entry: Entry) -> None:
         card = self.card
@@ -114,12 +97,9 @@ class Editor:
             if own or slot == entry.slot:
                 self._set_frame(slot, Frame(State.UNUSED).build())
 
-    def _forget_deleted_reaching(self, slots: set[int]) -> None:
-        """On loading a card the BIOS frees a deleted save's whole chain, live blocks and all."""
-        frames = self.card.frames
-        for first, frame in enumerate(frames):
-            if frame.state == State.DELETED_FIRST and slots & set(layout.follow(frames, first)):
-                self._set_frame(first, Frame(State.UNUSED).build())
+    def _forget_deleted_reaching(self, slots: Iterable[int]) -> None:
+        for first in self.card.deleted_reaching(slots):
+            self._set_frame(first, Frame(State.UNUSED).build())
 
     def _turn_deleted_upward(self) -> None:
         """Other tools, and our first release, leave deleted saves that lead to a lower slot."""
@@ -145,7 +125,7 @@ class Editor:
             return
         first, second = map(card.read, (ours, other) if leading else (other, ours))
         slots = sorted(card.chain(slot) + card.chain(other.slot))
-        self._forget_deleted_reaching(set(slots))
+        self._forget_deleted_reaching(slots)
         self._place(first, slots[: first.blocks])
         self._place(second, slots[first.blocks :])
 
@@ -167,7 +147,7 @@ class Editor:
         for entry in card.entries:
             if card.is_cut_off(entry.slot):
                 raise Corrupt(f"the file is cut off inside {quote(entry.name)}; remove that first")
-        self._forget_deleted_reaching(set(range(len(card.data) // BLOCK - 1, layout.SLOTS)))
+        self._forget_deleted_reaching(range(len(card.data) // BLOCK - 1, layout.SLOTS))
         self.card = Card(self.card.data.ljust(CARD_SIZE, b"\0"))
 
     def finish(self) -> Card:

@@ -16,7 +16,7 @@ cannot do this job.
 
 from collections.abc import Mapping, Sequence
 
-from retrofs_drivers.errors import Missing, NoRoom, Unsupported
+from retrofs_drivers.errors import NoRoom, Unsupported
 from retrofs_drivers.memcard import layout
 from retrofs_drivers.memcard.card import Card
 from retrofs_drivers.memcard.layout import BLOCK, FRAME, NO_LINK, SLOTS, Frame, State
@@ -42,12 +42,6 @@ def frames_of(card: Card, slots: Sequence[int]) -> list[int]:
     per_block = BLOCK // FRAME
     sectors = (n for slot in slots for n in range((slot + 1) * per_block, (slot + 2) * per_block))
     return [card.replacements.get(sector, sector) for sector in sectors]
-
-
-def existing(card: Card, ref: Ref) -> Entry:
-    if entry := find(card.entries, ref):
-        return entry
-    raise Missing(f"there is no save named {quote(ref.name)}")
 
 
 def formatting(content: Content) -> list[Change]:
@@ -79,7 +73,7 @@ class Plan:
         """Store each save in place of the one that its ref names, if there is one."""
         card, work = self._card, []
         for ref, save in saves:
-            old = self._replaced_by(ref, save)
+            old = card.replaced_by(ref, save)
             if not old or old.damage or card.read(old) != save:
                 grows = not old or save.blocks > len(card.chain(old.slot))
                 work.append(((ref.twin is not None, grows), ref, save, old))
@@ -88,13 +82,13 @@ class Plan:
             self._store(ref, save, old)
 
     def delete(self, ref: Ref) -> None:
-        entry = existing(self._card, ref)
+        entry = self._card.existing(ref)
         self._begin(f"deleting {quote(ref.name)}")
         self._remove(entry)
 
     def rename(self, ref: Ref, new: Ref) -> None:
         check_name(new.name)
-        entry, old = existing(self._card, ref), find(self._card.entries, new)
+        entry, old = self._card.existing(ref), find(self._card.entries, new)
         if old == entry:
             return
         old = old if old and old.ref == new else None
@@ -108,16 +102,6 @@ class Plan:
         self._set_frame(entry.slot, frame[:_NAME_AT] + name + frame[_NAME_AT + len(name) :])
         if old:
             self._remove(old)
-
-    def _replaced_by(self, ref: Ref, save: Save) -> Entry | None:
-        """A twin never replaces the first save of its name, and is not added a second time."""
-        card = self._card
-        if ref.twin is not None:
-            twins = (e for e in card.entries if e.name == ref.name and e.ref.twin is not None)
-            if same := next((e for e in twins if not e.damage and card.read(e) == save), None):
-                return same
-        entry = find(card.entries, ref)
-        return entry if entry and (entry.ref == ref or not ref.name) else None
 
     def _store(self, ref: Ref, save: Save, old: Entry | None) -> None:
         self._begin(f"storing {quote(save.name)}")
@@ -155,9 +139,7 @@ class Plan:
         return [slot for slot in free if slot + 1 < _HALF and slot + _HALF in free]
 
     def _choose(self, free: list[int], starts: range, count: int, wish: int | None) -> list[int]:
-        """Deleted saves can still be brought back, so their blocks are the last to go."""
-        card = self._card
-        recoverable = {slot for entry in card.deleted for slot in card.chain(entry.slot)}
+        recoverable = self._card.recoverable_slots
         ranked = sorted(free, key=lambda slot: (slot != wish, slot in recoverable, slot))
         for first in (slot for slot in ranked if slot in starts):
             later = [slot for slot in ranked if slot > first][: count - 1]
@@ -210,10 +192,8 @@ class Plan:
         }
 
     def _forget_deleted_reaching(self, slots: list[int]) -> None:
-        frames = self._card.frames
-        for first, frame in enumerate(frames):
-            if frame.state == State.DELETED_FIRST and {*slots} & {*layout.follow(frames, first)}:
-                self._set_frame(first, _UNUSED)
+        for first in self._card.deleted_reaching(slots):
+            self._set_frame(first, _UNUSED)
 
     def _begin(self, what: str) -> None:
         directory = {number: self._content[number] for number in DIRECTORY}

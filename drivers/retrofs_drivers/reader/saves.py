@@ -12,7 +12,7 @@ from retrofs_drivers.reader.changer import Changer, Records
 from retrofs_drivers.reader.connection import Connection
 from retrofs_drivers.reader.driver import FRAMES
 from retrofs_drivers.reader.frames import DIRECTORY, Frames
-from retrofs_drivers.reader.plan import Plan, as_card, existing, formatting, frames_of
+from retrofs_drivers.reader.plan import Plan, as_card, formatting, frames_of
 from retrofs_drivers.text import quote
 
 
@@ -59,7 +59,7 @@ class ReaderCard:
     def read(self, ref: Ref) -> Save:
         """Raises Missing."""
         card = self.directory()
-        entry = existing(card, ref)
+        entry = card.existing(ref)
         return self._with_data(card, [entry]).read(entry)
 
     def read_deleted(self, entry: Entry) -> Save:

@@ -3,7 +3,7 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from retrofs_drivers.errors import BadContent
@@ -22,6 +22,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff", "")
 )
 _QUOTED = 60
+_LISTED = 6  # of the longest names, as many as fit a line of the log
 
 
 def decode(data: bytes) -> str:
@@ -87,3 +88,16 @@ def quote(text: str | bytes) -> str:
     if isinstance(text, bytes):
         text = text.decode("ascii", "backslashreplace")
     return f'"{printable(text[:_QUOTED])}{"..." if len(text) > _QUOTED else ""}"'
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def some_of(items: Sequence[object]) -> str:
+    rest = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
+    return ", ".join(map(str, items[:_LISTED])) + rest
+
+
+def one_a_line(items: Iterable[object]) -> str:
+    return "".join(f"{item}\n" for item in items)

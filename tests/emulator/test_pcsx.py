@@ -302,13 +302,3 @@ def test_a_silent_emulator_is_an_error_and_survives_it(m, pcsxr):
 def test_the_examples_in_the_docs(pcsxr, tmp_path):
     with peer("snes", tmp_path / "retroarch"), peer("qemu", tmp_path / "qemu"):
         run_examples(PROJECT / "docs/emulators.md", tmp_path)
-
-
-def test_the_client_echoes(pcsxr):
-    async def main():
-        async with trio.open_nursery() as nursery:
-            client = Pcsx(nursery)
-            assert await client.echo("hello there") == "hello there"
-            await client.aclose()
-
-    trio.run(main)

@@ -6,13 +6,14 @@ import trio
 
 from retrofs_drivers.psx.cheatlisting import list_cheats
 from retrofs_drivers.psx.cheats import parse_cheats
-from retrofs_drivers.psx.codes import Code, format_codes
+from retrofs_drivers.psx.codes import Code
 from retrofs_drivers.psx.interpreter import CodeProgram
 from retrofs_drivers.psx.machine import PLAYSTATION
 from retrofs_drivers.ram.machine import Machine
 from retrofs_drivers.ram.regions import Region
 from retrofs_drivers.ram.search import Search
 from retrofs_drivers.ram.watches import parse_watches
+from retrofs_drivers.text import one_a_line
 from tests.fuzz.targets import target
 from tests.support.ram import FakeMemory
 
@@ -65,6 +66,6 @@ def cheat_listing(data):
 @target(*CHEAT_FILES)
 def emulated_codes(data):
     codes = parse_cheats(data, [Code(0xD001_0000, 0)] * (len(data) % 2), emulated=True).codes
-    assert parse_cheats(format_codes(codes).encode(), emulated=True).codes == codes
+    assert parse_cheats(one_a_line(codes).encode(), emulated=True).codes == codes
     CodeProgram(codes).run(IMAGE)
     assert len(IMAGE) == PLAYSTATION.ram.size

@@ -23,12 +23,12 @@ from retrofs_drivers.memcard.layout import sealed
 from retrofs_drivers.memcard.save import Ref, Save
 from retrofs_drivers.memcard.singles import WRAPPERS
 from retrofs_drivers.pcsx.protocol import Parser
-from retrofs_drivers.psx.breakpoints import format_breakpoints, parse_breakpoints
+from retrofs_drivers.psx.breakpoints import parse_breakpoints
 from retrofs_drivers.psx.cheats import parse_cheats
-from retrofs_drivers.psx.codes import format_codes
 from retrofs_drivers.psx.disassembly import disassemble
 from retrofs_drivers.psx.registers import FILES, format_registers, parse_registers
 from retrofs_drivers.snes import header_toml, slots, words
+from retrofs_drivers.text import one_a_line
 from tests.support.cards import BLOCK, card_with, data_of
 from tests.support.make_rom import make_rom
 from tests.support.roms import load, swc_header, zipped
@@ -117,7 +117,7 @@ def download(data):
 )
 def cheats(data):
     codes = parse_cheats(data).codes
-    assert parse_cheats(format_codes(codes).encode()).codes == codes
+    assert parse_cheats(one_a_line(codes).encode()).codes == codes
 
 
 @target(b"000 hi\r\n030 1@80010000\r\n230 00000002@80000000\r\nab211 1D(sp)=801FFF00\r\n")
@@ -137,7 +137,7 @@ def registers(data):
 @target("exec 80010000\nwrite2 0x20002")
 def breakpoints(data):
     points = parse_breakpoints(data)
-    assert parse_breakpoints(format_breakpoints(points).encode()) == points
+    assert parse_breakpoints(one_a_line(points).encode()) == points
 
 
 def use(rom):
@@ -170,7 +170,8 @@ def zip_file(data):
 
 @target(header_toml.render(load(IMAGE[:500] + b"reserved    " + IMAGE[512:])))
 def edited_header(data):
-    assert len(header_toml.parse(data, load(IMAGE)).build()) == 512
+    header = header_toml.parse_edit(data, load(IMAGE)).header
+    assert header is None or len(header.build()) == 512
 
 
 @target(SimulatedDoctor().settings[:0x660])

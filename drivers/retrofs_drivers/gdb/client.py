@@ -10,13 +10,13 @@ from retrofs_drivers import interruption
 from retrofs_drivers.emulator.backend import Action, Game, State
 from retrofs_drivers.emulator.debugger import Edit, Listener, check_steps
 from retrofs_drivers.emulator.systems import PS1
-from retrofs_drivers.errors import RetroError, TooLarge, Unsupported
+from retrofs_drivers.errors import RetroError, Unsupported
 from retrofs_drivers.gdb import memory, protocol, registers
 from retrofs_drivers.gdb.connection import Connection
 from retrofs_drivers.gdb.session import Session
 from retrofs_drivers.psx.breakpoints import Breakpoint
 from retrofs_drivers.psx.disassembly import code_at, disassemble
-from retrofs_drivers.psx.memory import RAM
+from retrofs_drivers.psx.memory import RAM, within_ram
 from retrofs_drivers.psx.registers import check_settable
 from retrofs_drivers.ram.regions import Region, cut_out, merged
 from retrofs_drivers.ram.runner import Patch
@@ -88,11 +88,11 @@ class Gdb:
 
     async def read(self, address: int, size: int) -> bytes:
         """One moment in time."""
-        return await self._read(_in_ram(address, size))
+        return await self._read(within_ram(address, size))
 
     async def write(self, address: int, data: bytes) -> None:
         """Change just these bytes, and read them back. Raises Corrupt if they did not stay."""
-        _in_ram(address, len(data))
+        within_ram(address, len(data))
         async with self._turn(changing=True) as connection, self._execution.paused():
             await memory.write(connection, [(address, data)])
             await memory.flush_cache(connection)
@@ -221,9 +221,3 @@ class Gdb:
         else:
             async with self._execution.paused():
                 yield
-
-
-def _in_ram(address: int, size: int) -> Region:
-    if not RAM.holds(address, size):
-        raise TooLarge(f"{size} bytes at {address:08X} are not within RAM, 80000000 to 801FFFFF")
-    return Region(address, size)

@@ -61,18 +61,6 @@ class CodeTable:
                 raise BadContent(f"the cartridge would not add {code}: is its address in use?")
             self._added = [*self._added[:before], code]
 
-    def delete(self, code: Code) -> None:
-        """Raises BadContent if it is not there."""
-        with self._console.paused():
-            codes = self.read()
-            if code not in codes:
-                raise BadContent(f"{code} is not an active code")
-            codes.remove(code)
-            if any(_alike(code, other) for other in codes):
-                self.write(codes)
-            else:
-                self._delete_first_alike(code, leaving=len(codes))
-
     def read(self) -> list[Code]:
         with self._console.paused():
             if not (count := self.count()):
@@ -83,12 +71,8 @@ class CodeTable:
                 raise Unsupported(f"{_UNKNOWN}, so its {count} codes cannot be read")
             return list(self._added)
 
-    def write(self, codes: Sequence[Code]) -> None:
-        """Replace the list. Raises NoRoom."""
-        self.change(lambda _: codes)
-
     def change(self, edit: Callable[[list[Code]], Sequence[Code]]) -> None:
-        """Replace the list with `edit(list)`, within one pause."""
+        """Replace the list with `edit(list)`, within one pause. Raises NoRoom."""
         with self._console.paused():
             old = self.read()
             new = list(edit(list(old)))

@@ -58,9 +58,6 @@ class Pcsx:
     async def game(self) -> Game:
         return Game(PS1, self)
 
-    async def echo(self, message: str) -> str:
-        return (await self._ask(Command.ECHO, message)).text
-
     async def version(self) -> tuple[str, dict[str, str]]:
         emulator, protocol = await self._ask(Command.VERSION), await self._ask(Command.PROTOCOL)
         return f"PCSX {printable(emulator.text)}", {"protocol": printable(protocol.text)}

@@ -1,11 +1,11 @@
 """The emulator's RAM."""
 
-from retrofs_drivers.errors import Corrupt, TooLarge, Unsupported
+from retrofs_drivers.errors import Corrupt, Unsupported
 from retrofs_drivers.pcsx.connection import Silent
 from retrofs_drivers.pcsx.execution import NEEDS_INTERPRETER, Execution
 from retrofs_drivers.pcsx.protocol import LINE, MIN_WRITE, Command, NotPcsx, Reply, span
 from retrofs_drivers.pcsx.session import Session
-from retrofs_drivers.psx.memory import RAM
+from retrofs_drivers.psx.memory import RAM, within_ram
 
 SURE_DUMP = 0x4000  # fits any socket's buffer
 _MAX_WRITE = 0x8000
@@ -13,7 +13,7 @@ _MAX_WRITE = 0x8000
 
 async def read(session: Session, execution: Execution, address: int, size: int) -> bytes:
     """One moment in time, and one round trip unless the link is too slow for that."""
-    _check(address, size)
+    within_ram(address, size)
     if size <= SURE_DUMP:
         return _dumped(await session.ask_afresh(Command.READ, span(address, size)), size)
     try:
@@ -26,7 +26,7 @@ async def read(session: Session, execution: Execution, address: int, size: int) 
 
 async def write(session: Session, execution: Execution, address: int, data: bytes) -> None:
     """Change just these bytes, and read them back. Raises Corrupt if they did not stay."""
-    _check(address, len(data))
+    within_ram(address, len(data))
     async with execution.paused():
         if len(data) < MIN_WRITE:  # widen it with what is there now
             start = min(address, RAM.start + RAM.size - MIN_WRITE)
@@ -46,11 +46,6 @@ async def write(session: Session, execution: Execution, address: int, data: byte
         step = len(data) if size > SURE_DUMP else SURE_DUMP  # big segments mean loopback
         if await _dump_in_pieces(session, address, len(data), step) != data:
             raise Corrupt(f"memory at {address:08X} read back differently after the write")
-
-
-def _check(address: int, size: int) -> None:
-    if not RAM.holds(address, size):
-        raise TooLarge(f"{size} bytes at {address:08X} are not within RAM, 80000000 to 801FFFFF")
 
 
 async def _dump_in_pieces(session: Session, address: int, size: int, step: int) -> bytes:

@@ -49,10 +49,6 @@ def checked_list(breakpoints: Iterable[Breakpoint]) -> list[Breakpoint]:
     return wanted
 
 
-def format_breakpoints(breakpoints: Iterable[Breakpoint]) -> str:
-    return "".join(f"{point}\n" for point in breakpoints)
-
-
 def parse_breakpoints(data: bytes) -> list[Breakpoint]:
     """Raises BadContent, naming the line."""
     found = []

@@ -23,9 +23,9 @@ from retrofs_drivers.psx.rewriting import (
     split_off_unfinished,
     without_end_of_gate,
 )
-from retrofs_drivers.psx.skips import Skip, Why, counted, describe, some_of
+from retrofs_drivers.psx.skips import Skip, Why, describe
 from retrofs_drivers.ram.dialect import HOW_TO_PICK, Cheats
-from retrofs_drivers.text import quote
+from retrofs_drivers.text import counted, quote, some_of
 
 _WARNINGS = 3  # that are spelled out
 

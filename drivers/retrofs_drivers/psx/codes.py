@@ -108,7 +108,3 @@ def repeated(repeat: Code, write: Code) -> list[Code]:
         )
         for n in range(count)
     ]
-
-
-def format_codes(codes: Iterable[Code]) -> str:
-    return "".join(f"{code}\n" for code in codes)

@@ -1,5 +1,6 @@
 """The parts of a PlayStation's address space that are safe to touch."""
 
+from retrofs_drivers.errors import TooLarge
 from retrofs_drivers.ram.regions import Region
 
 RAM = Region(0x8000_0000, 0x20_0000)
@@ -20,3 +21,10 @@ def in_ram(address: int) -> int | None:
 
 def in_bios(address: int) -> bool:
     return any(BIOS.holds(address - segment + RAM.start) for segment in _SEGMENTS)
+
+
+def within_ram(address: int, size: int) -> Region:
+    """Raises TooLarge."""
+    if not RAM.holds(address, size):
+        raise TooLarge(f"{size} bytes at {address:08X} are not within RAM, 80000000 to 801FFFFF")
+    return Region(address, size)

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 
-from retrofs_drivers.text import quote
+from retrofs_drivers.text import counted, quote, some_of
 
 _TOLD_IN_FULL = 10
-_LISTED = 6  # of the longest names, as many as fit a line of the log
 
 
 class Why(Enum):
@@ -43,12 +42,3 @@ def describe(skips: Sequence[tuple[str, Skip]]) -> list[str]:
         for why, names in others.items()
         if names
     ]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def some_of(items: Sequence[object]) -> str:
-    rest = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
-    return ", ".join(map(str, items[:_LISTED])) + rest

@@ -50,9 +50,7 @@ class Scan:
 
     def matches(self, limit: int) -> Iterator[tuple[int, int, int | None]]:
         """The first few, each as its address, its value, and its value in the scan before."""
-        groups = np.flatnonzero(self.packed_mask != 0)[
-            :limit
-        ]  # of eight values, one matching at least
+        groups = np.flatnonzero(self.packed_mask != 0)[:limit]  # of eight values, with a match
         bits = np.flatnonzero(np.unpackbits(self.packed_mask[groups]))[:limit]
         for index in (groups[bits // 8] * 8 + bits % 8).tolist():
             before = None if self.previous is None else int(self.previous[index])

@@ -55,9 +55,8 @@ class Watch:
 def _target(machine: Machine, pointer: int) -> int | None:
     """RAM may have a mirror at 0, but a null pointer or a small number does not mean that."""
     target = machine.in_ram(pointer) if pointer else None
-    return (
-        target if target is not None and (target == pointer or machine.game.holds(target)) else None
-    )
+    is_meant = target is not None and (target == pointer or machine.game.holds(target))
+    return target if is_meant else None
 
 
 def parse_watches(data: bytes, machine: Machine) -> dict[str, Watch]:

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 from retrofs_drivers import text
 from retrofs_drivers.errors import BadContent, NoRoom
-from retrofs_drivers.psx.skips import counted, some_of
 from retrofs_drivers.ram.dialect import Cheats
 from retrofs_drivers.ram.regions import Region, merged
 from retrofs_drivers.snes.wram import WRAM, in_wram
+from retrofs_drivers.text import counted, some_of
 
 MAX_CODES = 4000  # as many as the matches of a search can make
 

@@ -96,11 +96,6 @@ def parse_edit(data: bytes, rom: Rom) -> Edit:
     return Edit(choices, header if header != rom.doctor_header else None)
 
 
-def parse(data: bytes, rom: Rom) -> DoctorHeader:
-    """Just the Game Doctor header that an edited file asks for."""
-    return parse_edit(data, rom).header or rom.doctor_header
-
-
 def _document(data: bytes) -> dict[str, Any]:
     source = text.decode(data)
     try:

@@ -49,10 +49,6 @@ class Rom:
         return self.dump.zipped
 
     @property
-    def part_count(self) -> int:
-        return len(self.dump.file_sizes)
-
-    @property
     def stored_header(self) -> DoctorHeader | None:
         return self.dump.doctor_header
 

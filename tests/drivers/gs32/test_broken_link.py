@@ -21,7 +21,7 @@ CODES = [Code(0xD001_0008, 1), Code(0x8001_000A, 2)]
 IN_GAME = {
     "read": lambda shark: shark.memory.read(AT, 5),
     "write": lambda shark: shark.memory.write(AT, POKE),
-    "codes": lambda shark: shark.codes.write(CODES),
+    "codes": lambda shark: shark.codes.change(lambda _: CODES),
 }
 AT_MENU = {
     "version": lambda shark, keep: shark.version(),

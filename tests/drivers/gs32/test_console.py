@@ -93,13 +93,12 @@ def test_hopeless_noise_is_an_error_and_the_game_resumes_when_it_ends(rig):
 @pytest.mark.parametrize("version", ["3.0", "3.2"])
 def test_the_table_takes_repeated_words_in_order(rig, version):
     sim, shark = rig(version, game=True)
-    shark.codes.write(REPEATED)
+    shark.codes.change(lambda _: REPEATED)
     assert sim.firmware.codes == [(code.word, code.value) for code in REPEATED]
-    shark.codes.delete(REPEATED[3])
-    shark.codes.delete(REPEATED[1])
+    shark.codes.change(lambda codes: codes[::2])
     assert shark.codes.read() == [REPEATED[0], REPEATED[2]]
     with pytest.raises(NoRoom):
-        shark.codes.write(REPEATED * 11)
+        shark.codes.change(lambda _: REPEATED * 11)
     assert shark.codes.count() == 2
 
 
@@ -114,12 +113,12 @@ def test_codes_act_until_switched_off(rig):
 
 def test_an_unknown_table_is_never_written(rig):
     sim, shark = rig("3.1", game=True)
-    shark.codes.write(REPEATED[:2])
-    shark.codes.write(REPEATED[1:3])
+    shark.codes.change(lambda _: REPEATED[:2])
+    shark.codes.change(lambda _: REPEATED[1:3])
     assert shark.codes.read() == REPEATED[1:3]
     if sim.firmware.reading == "firmware":
         with pytest.raises(BadContent):
-            shark.codes.write(REPEATED)
+            shark.codes.change(lambda _: REPEATED)
         assert sim.firmware.codes == [(code.word, code.value) for code in REPEATED[1:3]]
     with pytest.raises(Unsupported):
         shark.codes.set_enabled(False)

@@ -39,7 +39,8 @@ def test_the_fields():
 @given(st.binary(min_size=496, max_size=496))
 def test_any_header_survives_the_round_trip(fields):
     rom = load(IMAGE[:16] + fields + IMAGE[512:])
-    assert header_toml.parse(header_toml.render(rom).encode(), rom).build()[16:] == fields
+    assert rom.doctor_header.build()[16:] == fields
+    assert header_toml.parse_edit(header_toml.render(rom).encode(), rom).header is None  # the same
 
 
 @given(st.binary(min_size=21, max_size=21))
@@ -72,7 +73,7 @@ def test_any_title_stays_text(title):
 )
 def test_a_mistake_names_its_key(old, new, key):
     with pytest.raises(BadContent, match=key):
-        header_toml.parse(TEXT.replace(old, new).encode(), ROM)
+        header_toml.parse_edit(TEXT.replace(old, new).encode(), ROM)
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_the_library_finds_the_other_parts_also_through_links(tmp_path, monkeypa
 def test_whole_roms_with_names_like_parts_stay_apart():
     for files in ({"a.1": HIROM, "a.2": HIROM}, {"SF24TESA.078": IMAGE, "SF24TESB.078": IMAGE}):
         for name, data in files.items():
-            assert load(data, name, files).part_count == 1
+            assert not load(data, name, files).dump.is_split
 
 
 @pytest.mark.parametrize(

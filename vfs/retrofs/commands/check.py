@@ -52,6 +52,4 @@ def _fuse(root: Path) -> Iterator[Finding]:
     elif not shutil.which("fusermount3"):
         yield Finding(FAIL, "FUSE's fusermount3 is not installed", "sudo apt install fuse3")
     else:
-        yield Finding(
-            OK, "FUSE is ready, so card images, ROMs, emulators and simulators will mount"
-        )
+        yield Finding(OK, "FUSE is ready, so images, ROMs, emulators and simulators will mount")

@@ -7,7 +7,8 @@ import trio
 from retrofs.context import Context
 from retrofs.nodes.text import SizedText
 from retrofs_drivers.emulator.debugger import Debugger
-from retrofs_drivers.psx.breakpoints import Breakpoint, format_breakpoints, parse_breakpoints
+from retrofs_drivers.psx.breakpoints import Breakpoint, parse_breakpoints
+from retrofs_drivers.text import one_a_line
 
 
 class Breakpoints(SizedText):
@@ -21,7 +22,7 @@ class Breakpoints(SizedText):
         await self._debugger.state()
 
     async def text(self) -> str:
-        return format_breakpoints(await self._debugger.breakpoints())
+        return one_a_line(await self._debugger.breakpoints())
 
     async def store(self, data: bytes) -> None:
         new = parse_breakpoints(data)
@@ -29,9 +30,7 @@ class Breakpoints(SizedText):
         async def replace(old: list[Breakpoint]) -> list[Breakpoint]:
             if not set(old) <= set(new):
                 keep = partial(self._trash.keep, "lists", "overwritten", self._folder)
-                await trio.to_thread.run_sync(
-                    keep, "breakpoints.txt", format_breakpoints(old).encode()
-                )
+                await trio.to_thread.run_sync(keep, "breakpoints.txt", one_a_line(old).encode())
             return new
 
         await self._debugger.change_breakpoints(replace)
@@ -43,4 +42,4 @@ class Breakpoints(SizedText):
         await self._debugger.change_breakpoints(extend)
 
     def is_plain(self, data: bytes) -> bool:
-        return format_breakpoints(parse_breakpoints(data)).encode() == data
+        return one_a_line(parse_breakpoints(data)).encode() == data

@@ -1,6 +1,6 @@
 """`codes` and `codes_enabled`: the cheat codes that are applied at every frame."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Generic, Protocol
@@ -12,6 +12,7 @@ from retrofs.nodes.directory import Node
 from retrofs.nodes.text import SizedText
 from retrofs_drivers.errors import BadContent, NoRoom, RetroError
 from retrofs_drivers.ram.dialect import HOW_TO_PICK, C, Parser
+from retrofs_drivers.text import one_a_line
 
 
 class CodeList(Protocol[C]):
@@ -42,10 +43,6 @@ def code_files(
     }
 
 
-def as_text(codes: Sequence[object]) -> str:
-    return "".join(f"{code}\n" for code in codes)
-
-
 class _Codes(SizedText, Generic[C]):
     writable = True
 
@@ -57,7 +54,7 @@ class _Codes(SizedText, Generic[C]):
         self._last_stored = ""
 
     async def text(self) -> str:
-        return as_text(await self._codes.read())
+        return one_a_line(await self._codes.read())
 
     async def prepare(self) -> None:
         await self._codes.check()
@@ -82,8 +79,8 @@ class _Codes(SizedText, Generic[C]):
                 raise BadContent("no cheat in this file can be loaded")
             if data.strip():
                 notes.extend(cheats.notes or ["switched on nothing: this holds no codes"])
-            self._last_stored = as_text(cheats.codes)
-            self._old_lists.keep_if_lost_blocking(as_text(old), self._last_stored)
+            self._last_stored = one_a_line(cheats.codes)
+            self._old_lists.keep_if_lost_blocking(one_a_line(old), self._last_stored)
             return cheats.codes
 
         try:

@@ -7,11 +7,11 @@ from typing import Generic
 import trio
 
 from retrofs.context import Context
-from retrofs.machine.codes import as_text
 from retrofs.machine.lists import OldLists
 from retrofs_drivers.ram.dialect import C, Dialect, Program
 from retrofs_drivers.ram.regions import Region
 from retrofs_drivers.ram.runner import Emulator, Runner
+from retrofs_drivers.text import one_a_line
 
 
 class EmulatedCodes(Generic[C]):
@@ -52,4 +52,4 @@ class EmulatedCodes(Generic[C]):
         await self._runner.set_program(self._program if enabled else None)
 
     async def _text(self) -> str:
-        return as_text(self._codes)
+        return one_a_line(self._codes)

@@ -15,7 +15,6 @@ import trio
 from retrofs.machine.transfers import Transfers
 from retrofs.nodes.base import Access, File, Handle, Stat
 from retrofs.nodes.directory import Node
-from retrofs.nodes.folder import Folder
 from retrofs_drivers.errors import RetroError, TooLarge
 from retrofs_drivers.progress import Progress, counting
 from retrofs_drivers.psx import memory as psx
@@ -35,12 +34,6 @@ _REGIONS = {
     "bios.bin": psx.BIOS,
     "wram.bin": WRAM,
 }
-
-
-def memory_folder(
-    nursery: trio.Nursery, memory: Device, transfers: Transfers, regions: Mapping[Region, bool]
-) -> Folder:
-    return Folder(memory_files(nursery, memory, transfers, regions))
 
 
 def memory_files(

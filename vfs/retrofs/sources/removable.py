@@ -21,9 +21,8 @@ class MountPoints:
         self._seen: dict[str, str] = {}  # by this mount
 
     def remember(self, folder: str) -> None:
-        if (point := mount_point_of(folder)) != "/" and len(point) > len(
-            self._seen.get(folder, "")
-        ):
+        point = mount_point_of(folder)
+        if len(point) > len(self._seen.get(folder, "/")):
             self._seen[folder] = point
             with suppress(OSError):
                 if len(point) > len(_recorded(folder)):

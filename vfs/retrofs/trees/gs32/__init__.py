@@ -10,7 +10,7 @@ from retrofs.card.export import EXPORT_SUFFIX, export
 from retrofs.context import Context
 from retrofs.machine.codes import code_files
 from retrofs.machine.finding import search_and_watches
-from retrofs.machine.memory import memory_folder
+from retrofs.machine.memory import memory_files
 from retrofs.machine.transfers import Transfers
 from retrofs.nodes.control import Action, Control, one_of
 from retrofs.nodes.directory import Directory
@@ -26,9 +26,8 @@ from retrofs_drivers.gs32.console import Mode
 from retrofs_drivers.gs32.gameshark import GameShark
 from retrofs_drivers.gs32.link import POWER_CYCLE
 from retrofs_drivers.parport import Port
-from retrofs_drivers.psx.codes import format_codes
 from retrofs_drivers.psx.machine import PLAYSTATION, parse_codes
-from retrofs_drivers.text import printable
+from retrofs_drivers.text import one_a_line, printable
 
 _USER = "ctl"  # the requester of a pause that was asked for
 
@@ -47,7 +46,7 @@ def tree(context: Context, device: str) -> Directory:
         return f"{printable(await run(shark.version))}\n"
 
     async def menu_codes() -> str:
-        return format_codes(await run(shark.codes.menu_codes))
+        return one_a_line(await run(shark.codes.menu_codes))
 
     async def resync() -> None:
         await run(queue.end_burst)
@@ -67,7 +66,7 @@ def tree(context: Context, device: str) -> Directory:
     children |= {
         "status": LiveText(partial(_status, queue, transfers)),
         "version": LiveText(version),
-        "mem": memory_folder(context.nursery, memory, transfers, REGIONS),
+        "mem": Folder(memory_files(context.nursery, memory, transfers, REGIONS)),
         **search_and_watches(context, "gs32", PLAYSTATION, memory, transfers),
         **code_files(context, "gs32", CartridgeCodes(queue), parse_codes),
         "menu_codes": LiveText(menu_codes),

@@ -64,11 +64,14 @@ def test_sram_goes_to_the_copier_and_is_kept_when_overwritten(m, peer, tmp_path)
     assert (old[:2], len(old)) == (b"OK", 8192)
     m.sh(f"cp retroarch/mem/sram.bin doctor/send/; cp doctor/receive/sram.b00 {tmp_path}/back")
     assert (tmp_path / "back").read_bytes() == old * 4
-    m.refuses(f"cp {tmp_path}/back retroarch/mem/sram.bin", "EFBIG")
+    m.refuses("head -c 16K /dev/zero | tee retroarch/mem/sram.bin", "EFBIG")
     m.refuses("echo short | tee retroarch/mem/sram.bin", "EINVAL")
     (m / "retroarch/mem/sram.bin").write_bytes(new := random.Random(0).randbytes(8192))
     assert bytes.fromhex(ask_retroarch("READ_CORE_MEMORY 700000 8192").split(" ", 2)[2]) == new
     assert [data for name, data in m.trash.items() if name.endswith("loop.srm")] == [old]
+    m.sh(f"cp {tmp_path}/back retroarch/mem/sram.bin")
+    assert (m / "retroarch/mem/sram.bin").read_bytes() == old
+    assert {new, old * 4} <= {data for name, data in m.trash.items() if "original-mem" in name}
 
 
 def test_a_change_of_game_is_followed_and_codes_stay_with_their_game(m, peer):

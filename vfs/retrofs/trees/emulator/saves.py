@@ -8,6 +8,7 @@ from retrofs.state.trash import Pool
 from retrofs_drivers import rzip
 from retrofs_drivers.emulator.backend import MAX_SAVESTATE, SaveRam, Savestates
 from retrofs_drivers.errors import BadContent, TooLarge
+from retrofs_drivers.snes.sram import SRAM_SIZE
 
 
 class SaveRamFile(SizedText):
@@ -17,12 +18,8 @@ class SaveRamFile(SizedText):
 
     def __init__(self, context: Context, folder: str, game: str, save_ram: SaveRam) -> None:
         super().__init__()
-        self._trash, self._folder, self._game, self._save_ram = (
-            context.trash,
-            folder,
-            game,
-            save_ram,
-        )
+        self._trash, self._folder = context.trash, folder
+        self._game, self._save_ram = game, save_ram
 
     async def load(self) -> bytes:
         return await self._save_ram.read()
@@ -33,7 +30,10 @@ class SaveRamFile(SizedText):
     async def store(self, data: bytes) -> None:
         if data.startswith(rzip.MAGIC):  # as RetroArch may save it
             data = rzip.inflate(data, self.limit)
-        if len(data) != (size := self._save_ram.size):
+        size = self._save_ram.size
+        if len(data) == SRAM_SIZE:  # as a copier gives it, whatever the game has
+            data = data[:size]
+        if len(data) != size:
             fault = TooLarge if len(data) > size else BadContent
             raise fault(f"this game's SRAM is {size} bytes, not {len(data)}")
         if (old := await self.load()) != data:
@@ -41,6 +41,10 @@ class SaveRamFile(SizedText):
                 self._trash.keep, "removed", "overwritten", self._folder, f"{self._game}.srm", old
             )
             await self._save_ram.write(data)
+
+    def pool_for_original(self, data: bytes) -> Pool:
+        """The emulator has it only in memory, until it gets round to its file."""
+        return "originals"
 
 
 class SavestateFile(SizedText):

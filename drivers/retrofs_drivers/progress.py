@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
+_SETTLED_AFTER = 0.25  # seconds; before that, one early piece would make an absurd rate
+
 
 @dataclass
 class Progress:
@@ -16,7 +18,8 @@ class Progress:
     started: float = field(default_factory=time.monotonic)
 
     def describe(self) -> dict[str, str]:
-        rate = self.done / max(time.monotonic() - self.started, 1e-6)
+        elapsed = time.monotonic() - self.started
+        rate = self.done / elapsed if elapsed > _SETTLED_AFTER else 0
         return {
             "transfer": self.what,
             **({"part": self.part} if self.part else {}),

@@ -283,6 +283,15 @@ def test_patched_roms_are_whole_folders_that_follow_their_files(m, source):
     m.sh(f"rm $SOURCE/*ps; test ! -e snes/{folder}; test ! -e snes/test.sfc/patched")
 
 
+def test_an_ips_goes_by_the_name_of_the_zip_that_it_lies_beside(m, source):
+    files = {
+        "Game.zip": zipped({"A much longer name inside (Japan).sfc": PLAIN}),
+        "Game headered.ips": patches.ips((0x200, b"new")),
+    }
+    write_all(source, files)
+    assert (m / "snes/Game.zip/patched/Game headered/rom.sfc").read_bytes() == b"new" + PLAIN[3:]
+
+
 def test_a_broken_patch_is_listed_and_says_why(m, source):
     files = {
         "test-cut.ips": patches.ips((0, b"abc"))[:-4],

@@ -31,14 +31,18 @@ def may_belong(file_name: str, rom_name: str) -> bool:
     return _is_bps(file_name) or is_named_for(file_name, rom_name)
 
 
-def belongs(file_name: str, patch: Readable, rom: Rom) -> bool:
-    """A damaged BPS cannot say what it is for. It goes by its name, so that its error is seen."""
+def belongs(file_name: str, patch: Readable, rom: Rom, rom_name: str = "") -> bool:
+    """`rom_name` is that of the file beside the patch, where that is a zip and not the ROM's own.
+
+    A damaged BPS cannot say what it is for. It goes by its name, so that its error is seen.
+    """
+    is_named = is_named_for(file_name, rom_name or rom.name)
     if not _is_bps(file_name):
-        return is_named_for(file_name, rom.name)
+        return is_named
     with suppress(Corrupt):
         if _source_for(patch, rom):
             return True
-    return is_named_for(file_name, rom.name) and not _is_intact(patch)
+    return is_named and not _is_intact(patch)
 
 
 def folder_names(file_names: Iterable[str]) -> dict[str, str]:
@@ -49,14 +53,15 @@ def folder_names(file_names: Iterable[str]) -> dict[str, str]:
     return dict(sorted(folders.items()))
 
 
-def patched(rom: Rom, file_name: str, patch: Readable) -> Rom:
+def patched(rom: Rom, file_name: str, patch: Readable, rom_name: str = "") -> Rom:
     """The result is held in memory. Raises Corrupt and TooLarge."""
+    label = file_name[len(os.path.splitext(rom_name or rom.name)[0]) :]
     try:
         if patch.size > MAX_SOURCE:
             raise TooLarge(f"this patch is {patch.size} bytes; the limit is {MAX_SOURCE}")
         if _is_bps(file_name) or patch.read(0, len(bps.MAGIC)) == bps.MAGIC:
             return _as_rom(rom, file_name, _with_bps(rom, patch), [])
-        return _as_rom(rom, file_name, *_with_ips(rom, file_name, patch))
+        return _as_rom(rom, file_name, *_with_ips(rom, label, patch))
     except (Corrupt, TooLarge) as error:
         raise type(error)(f"{file_name} cannot be applied: {error}") from None
 
@@ -86,11 +91,10 @@ def _with_bps(rom: Rom, patch: Readable) -> bytes:
     return bps.apply(patch.read(), (_source_for(patch, rom) or rom.plain).read(), MAX_SOURCE)
 
 
-def _with_ips(rom: Rom, file_name: str, patch: Readable) -> tuple[bytes, list[str]]:
+def _with_ips(rom: Rom, label: str, patch: Readable) -> tuple[bytes, list[str]]:
     from retrofs_drivers.snes.patches import ips, ips_header  # they load NumPy
 
     parsed = ips.parse(patch.read(), MAX_SOURCE)
-    label = file_name[len(os.path.splitext(rom.name)[0]) :]
     verdict = ips_header.apply(parsed, rom, label)
     notes = []
     if not verdict.sure:

@@ -36,7 +36,7 @@ class Patches:
             raise no_such(name)
         key, stamp = f"{source.listed_at}/{name}", (original, patch.identity())
         if not (loaded := self._results.get(key, stamp)):
-            rom = matching.patched(original.rom, name, patch)
+            rom = matching.patched(original.rom, name, patch, source.name)
             loaded = LoadedRom(
                 rom.with_choices_from(self._loader.choices), [*original.files, patch]
             )
@@ -57,7 +57,7 @@ class Patches:
         for name in names:
             if patch := self._loader.sibling(source, name):
                 try:
-                    if matching.belongs(name, patch, rom):
+                    if matching.belongs(name, patch, rom, source.name):
                         yield name
                     elif matching.is_named_for(name, source.name):
                         self._leave_out(source, name, f"it is for another ROM than {source.name}")

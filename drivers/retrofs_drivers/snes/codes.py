@@ -56,7 +56,8 @@ def parse_codes(data: bytes, onto: Sequence[Code] = ()) -> Cheats[Code]:
     for number, line in text.statements(data):
         with text.blaming(number, line):
             codes += _codes_in(line)
-    return Cheats([*onto, *codes], len(codes), [], [])
+    notes = [f"switched on {counted(len(codes), 'code')}: {some_of(codes)}"] if codes else []
+    return Cheats([*onto, *codes], len(codes), [], notes)
 
 
 def _codes_in(line: str) -> Iterator[Code]:

@@ -64,3 +64,8 @@ def test_a_match_of_a_search_holds_its_value():
     assert [(region.start, region.size) for region in program.regions] == [(0x7F0000, 2)]
     with pytest.raises(NoRoom):
         CodeProgram([Code(0x7E0000, 0)] * (MAX_CODES + 1))
+
+
+def test_a_plain_list_says_what_it_switched_on():
+    assert parse_codes(b"7E0200:63\n").notes == ["switched on 1 code: 7E020063"]
+    assert parse_codes(b"# nothing\n").notes == []

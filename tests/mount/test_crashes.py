@@ -6,10 +6,11 @@ import subprocess
 import time
 from collections import Counter
 
-from retrofs_drivers.memcard.containers import raw, vmp
+from retrofs_drivers.memcard.containers import gme, raw, vmp
 from tests.support.cards import bios, card_with, data_of, mcs_of
+from tests.support.finding import holds
 from tests.support.make_rom import make_rom
-from tests.support.roms import load
+from tests.support.roms import load, zipped
 
 ROUNDS = int(os.environ.get("CRASH_ROUNDS", 12))
 IMAGE = load(make_rom("hirom", 4, 64)).doctor_image.read()
@@ -49,6 +50,20 @@ def step(chance, state, host):
     return f"mv cards/{'/'.join(old)} cards/{'/'.join(to)}", [*between, rest | {to: state[old]}]
 
 
+def killed_during(m, commands, chance):
+    """Returns how many of the commands had ended."""
+    script = "set -e; echo; " + "".join(f"{command}; echo; " for command in commands)
+    with m.start(script, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as user:
+        done = chance.randrange(1, 8)
+        for _ in range(done + 1):
+            assert user.stdout.readline(), m.log
+        time.sleep(chance.uniform(0, 0.03))
+        m.server.kill()
+        done += len(user.stdout.readlines())
+    m.server.wait(10)
+    return done
+
+
 def test_every_file_is_wholly_old_or_wholly_new(mount, source, tmp_path, state_home):
     for card, container in CONTAINERS.items():
         (source / card).write_bytes(container.pack(card_with({})))
@@ -64,15 +79,7 @@ def test_every_file_is_wholly_old_or_wholly_new(mount, source, tmp_path, state_h
             command, passed = step(chance, states[-1][-1], host)
             commands.append(command)
             states.append(passed)
-        script = "set -e; echo; " + "".join(f"{command}; echo; " for command in commands)
-        with m.start(script, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as user:
-            done = chance.randrange(1, 8)
-            for _ in range(done + 1):
-                assert user.stdout.readline(), m.log
-            time.sleep(chance.uniform(0, 0.03))
-            m.server.kill()
-            done += len(user.stdout.readlines())
-        m.server.wait(10)
+        done = killed_during(m, commands, chance)
         found = on_disk(source)
         assert found in (states[done][-1], *states[done + 1]), f"seed {seed}: {commands[done]}"
         kept = {path.read_bytes() for path in state_home.glob("retrofs/trash/v1/removed/[!.]*")}
@@ -81,4 +88,63 @@ def test_every_file_is_wholly_old_or_wholly_new(mount, source, tmp_path, state_h
                 assert state[key] in found.values() or any(k[128:] == state[key] for k in kept)
         assert all(len(k) == 512 or k == mcs_of(chr(k[10]), k[128:]) for k in kept)
         interrupted[commands[done].split()[0], "new" if found != states[done][-1] else "old"] += 1
+    print(sorted(interrupted.items()))
+
+
+def image_step(chance, cards, host):
+    """What kind of command, the command, and a save that exists nowhere else.
+
+    `cards` holds the names that there are by then.
+    """
+    name = str(seed := chance.randrange(1 << 30))
+    save, new, old = data_of("S", 1, seed), f"cards/{name}", chance.choice([*cards, None])
+    files = {
+        "image": gme.pack(card_with({"A": save})),
+        "folder": mcs_of("A", save),
+        "zip": zipped({"a.mcs": mcs_of("A", save)}),
+        "merge": card_with({"A": save}),
+    }
+    commands = {
+        "image": (f"mv {host}/{name} {new}", [new]),
+        "folder": (f"mkdir {new}; mv {host}/{name} {new}/", [new]),
+        "mkdir": (f"mkdir {new}.vmp", [f"{new}.vmp"]),
+    }
+    if old:
+        other = chance.choice([card for card in cards if card != old] or [new])
+        commands |= {
+            "zip": (f"mv {host}/{name} {old}/x.zip", [old]),
+            "merge": (f"mv {host}/{name} {old}/", [old]),
+            "move": (f"mv {old} cards/sub/{name}", [f"cards/sub/{name}"]),
+            "replace": (f"mv -T {old} {other}", [other]),
+            "remove": (f"rm -r {old}", []),
+            "format": (f"echo format {old.removeprefix('cards/')} > cards/ctl", [old]),
+        }
+    command, results = commands[kind := chance.choice(list(commands))]
+    if kind in ("move", "replace", "remove"):
+        cards.remove(old)
+    cards += [card for card in results if card not in cards]
+    if kind in files:
+        (host / name).write_bytes(files[kind])
+    return kind, command, (host / name, save) if kind in files else None
+
+
+def test_no_way_of_changing_images_loses_a_save(mount, tmp_path, monkeypatch):
+    interrupted = Counter()
+    for seed in range(ROUNDS):
+        source, host, state = (tmp_path / str(seed) / name for name in ("in", "host", "state"))
+        (source / "sub").mkdir(parents=True)
+        host.mkdir()
+        monkeypatch.setenv("XDG_STATE_HOME", str(state))
+        chance, cards = random.Random(seed), []
+        kinds, commands, saves = zip(
+            *(image_step(chance, cards, host) for _ in range(40)), strict=True
+        )
+        m = mount("--cards", source, at=tmp_path / "mnt")
+        done = killed_during(m, commands, chance)
+        images = [path.read_bytes() for path in source.rglob("[!.]*") if path.is_file()]
+        assert all(len(image) >= 131072 for image in images), f"seed {seed}: {commands[done]}"
+        files = images + [path.read_bytes() for path in state.glob("retrofs/trash/v1/*/[!.]*")]
+        for origin, save in filter(None, saves):
+            assert origin.exists() or holds(files, save), f"seed {seed}: {commands[done]}"
+        interrupted[kinds[done]] += 1
     print(sorted(interrupted.items()))

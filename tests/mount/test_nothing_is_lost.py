@@ -13,8 +13,8 @@ import pytest
 from retrofs_drivers import Save
 from retrofs_drivers.memcard.containers import gme
 from retrofs_drivers.memcard.singles import psv
-from tests.support import bios as console
-from tests.support.cards import bios_list, card_with, data_of, mcs_of, place
+from tests.support.cards import card_with, data_of, mcs_of, place
+from tests.support.finding import holds, saves_of
 
 TOOLS = ("cp -r", "mv", "mv", "rm -r", "rsync -a", "rsync -a --remove-source-files")
 NAMES = ("A", "B", "C", "BASLUS-90001D", "A%003", "A~", ".B")
@@ -56,19 +56,6 @@ def command(chance, m, new):
     if tool == "rsync -a" and chance.random() < 0.3:
         return f"rsync -a --delete {origin}/ {chance.choice(FOLDERS)}/"
     return f"mkdir -p {folder}; {tool} {shlex.quote(str(path))} {target}"
-
-
-def holds(files, wanted):
-    """A file is there as it came, or as a save: in a .mcs, or on a card that the BIOS can read."""
-    return any(wanted in file or wanted in saves_of(file) for file in files)
-
-
-def saves_of(file):
-    card = file[-131072:]
-    if len(card) < 131072 or not card.startswith(b"MC"):
-        return []
-    assert console.deleted_saves_that_lead_lower(card) == []
-    return [data for _, data in bios_list(card)]
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("LOSS_SEEDS", 3))))

@@ -16,7 +16,7 @@ from retrofs_drivers.ram.watches import MAX_WATCHES
 from retrofs_drivers.snes import codes as snes_codes
 from retrofs_drivers.snes.archive import MAX_MEMBERS
 from retrofs_drivers.snes.sources import MAX_SOURCE
-from tests.support.docs import examples, run_examples
+from tests.support.docs import examples, first_not_in, run_examples
 from tests.support.mounts import PROJECT
 
 PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
@@ -63,3 +63,8 @@ def test_the_public_names_are_the_documented_ones():
     assert sorted(getattr(retrofs_drivers, name).__name__ for name in documented) == [
         *retrofs_drivers.__all__
     ]
+
+
+def test_output_that_differs_from_the_page_is_noticed():
+    assert first_not_in("12:00 one\ntwo\n", ["... one  two"]) is None
+    assert first_not_in("two\none\n", ["one", "two"]) == "two"

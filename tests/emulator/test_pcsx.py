@@ -299,6 +299,6 @@ def test_a_silent_emulator_is_an_error_and_survives_it(m, pcsxr):
     wait_for(lambda: state(m) == "running")
 
 
-def test_the_examples_in_the_docs(pcsxr, tmp_path):
+def test_the_examples_in_the_docs(network, tmp_path):
     with peer("snes", tmp_path / "retroarch"), peer("qemu", tmp_path / "qemu"):
         run_examples(PROJECT / "docs/emulators.md", tmp_path)

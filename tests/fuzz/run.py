@@ -1,4 +1,7 @@
-"""`python -m tests.fuzz.run SECONDS [TARGET...]`. What fails is saved under `build/fuzz/`."""
+"""`python -m tests.fuzz.run SECONDS [TARGET...]`. What fails is saved under `build/fuzz/`.
+
+With 0 seconds each target gets a few hundred inputs, which shows that it still works.
+"""
 
 import io
 import multiprocessing
@@ -28,7 +31,8 @@ def fuzz(name, seconds, folder):
     os.dup2(output, 1)
     os.dup2(output, 2)
     Path("build/fuzz").mkdir(parents=True, exist_ok=True)
-    limits = [f"-max_total_time={seconds}", "-timeout=20", "-rss_limit_mb=1024", "-max_len=4096"]
+    length = f"-max_total_time={seconds}" if int(seconds) else "-runs=300"
+    limits = [length, "-timeout=20", "-rss_limit_mb=1024", "-max_len=4096"]
     options = ["-seed=1", "-verbosity=0", "-print_final_stats=1"]
     options.append(f"-artifact_prefix=build/fuzz/{name}-")
     atheris.Setup([name, str(corpus), *limits, *options], atheris.instrument_func(run))

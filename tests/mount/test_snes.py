@@ -211,6 +211,29 @@ def test_a_set_with_a_stale_size_byte_waits_for_its_last_part(m, source):
     assert all((m / f"doctor/simulator/{name[:-4]}").read_bytes() == files[name] for name in files)
 
 
+def test_a_part_left_over_from_another_game_is_never_sent(m, source):
+    other = make_rom("hirom", 4, 64, seed=1)
+    (source / "tester.sfc").write_bytes(other)  # it is SF4TES too
+    m.sh("cp snes/test.sfc/split/*B.078 doctor/send/")
+    for name, rom in (("tester.sfc", other), ("test.sfc", PLAIN)):
+        m.sh(f"cp snes/{name}/split/* doctor/send/")
+        for part, content in parts_of(load(rom)).items():
+            assert (m / f"doctor/simulator/{part[:-4]}").read_bytes() == content
+        assert m.sh("cat doctor/status") == "idle\n"
+    m.sh("cp $(ls -r snes/tester.sfc/split/*) doctor/send/")  # the checksum vouches for these
+    m.sh("cat doctor/simulator/SF* | cmp - snes/tester.sfc/gd3/*")
+
+
+def test_the_part_whose_sending_failed_can_be_copied_again(m, source):
+    (source / "big.sfc").write_bytes(make_rom("lorom", 12, 0))
+    m.sh("cp snes/big.sfc/split/*A.078 doctor/send/")
+    with m.start("exec cp snes/big.sfc/split/*B.078 doctor/send/") as copy:
+        wait_for(lambda: m.sh("cat doctor/status").startswith("sending"))
+        copy.terminate()
+    m.sh("cp snes/big.sfc/split/*B.078 doctor/send/")
+    m.sh("cat doctor/simulator/SF* | cmp - snes/big.sfc/gd3/*")
+
+
 def test_choices_change_no_source_and_hold_in_other_mounts_and_for_the_copier(m, mount, source):
     data = snes_cases.edited(make_rom("lorom", 1, 0), 0x7FC0, o15=b"\x21")
     (source / "super.smc").write_bytes(data)

@@ -1,6 +1,7 @@
 """`doctor/send/`: what is copied there goes to the copier."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import dropwhile
 
 from retrofs.card.names import is_scratch
 from retrofs.context import Context
@@ -29,7 +30,7 @@ class SendFolder(Directory):
         self._context, self._copier, self.queue = context, copier, queue
         self._choices = ChoiceFolder()
         self._game: str | None = None  # the stem of the last ROM sent
-        self._parts: dict[str, Literal] = {}  # of a set that is still arriving
+        self._parts: dict[str, Literal] = {}  # of a set that is still arriving, the latest last
         self.waiting = ""
 
     async def entries(self) -> Mapping[str, bool]:
@@ -55,11 +56,12 @@ class SendFolder(Directory):
             raise BadContent(f"{error}; SRAM is named .srm or .B00, and a saver .S00") from None
         except Corrupt as error:
             raise BadContent(str(error)) from None
-        if rom:
-            for sentence in warnings(rom):
-                self._context.journal.note(f"doctor/send/{name}", f"warning: {sentence}")
-            self._transfer(name, uploads)
-            self._game = rom.doctor_name
+        if not rom:
+            return
+        for sentence in warnings(rom):
+            self._context.journal.note(f"doctor/send/{name}", f"warning: {sentence}")
+        self._transfer(name, uploads)  # if this fails, the earlier parts wait for another try
+        self._parts, self.waiting, self._game = {}, "", rom.doctor_name
 
     def _transfer(self, name: str, uploads: list[Upload]) -> None:
         if not self._copier.send(uploads):
@@ -71,19 +73,30 @@ class SendFolder(Directory):
         kin = names.kin(name)
         if not self._parts.keys() <= {name, *kin}:
             self._parts, self.waiting = {}, ""
-        parts = self._parts | {name: file}
-        first = min(parts, key=lambda part: (len(part), part.upper()))
-        try:
-            rom = load_rom(first, parts[first], parts.get)
-        except NotARom:
-            rom = load_rom(name, file)
-        rom = rom.with_choices_from(self._choices)
+        self._parts.pop(name, None)
+        parts, advice = self._parts | {name: file}, ""
+        rom = self._joined(name, parts)
+        # Parts that came ahead of the first may be left over from another game of the same name.
+        in_turn = dict(dropwhile(lambda part: part[0] != _first_of(parts), parts.items()))
+        if len(in_turn) < len(parts) and not (rom.incomplete or rom.checksum_ok):
+            parts, rom = in_turn, self._joined(name, in_turn)
+            advice = "; what came before the first part fails the checksum, so copy it again"
         if not (kin and rom.incomplete):
-            self._parts, self.waiting = {}, ""
             return rom
-        self._parts, self.waiting = parts, rom.incomplete
-        self._context.journal.note(f"doctor/send/{name}", f"not sent yet: {rom.incomplete}")
+        self._parts, self.waiting = parts, rom.incomplete + advice
+        self._context.journal.note(f"doctor/send/{name}", f"not sent yet: {self.waiting}")
         return None
+
+    def _joined(self, name: str, parts: Mapping[str, Literal]) -> Rom:
+        try:
+            rom = load_rom(first := _first_of(parts), parts[first], parts.get)
+        except NotARom:
+            rom = load_rom(name, parts[name])
+        return rom.with_choices_from(self._choices)
+
+
+def _first_of(parts: Iterable[str]) -> str:
+    return min(parts, key=lambda part: (len(part), part.upper()))
 
 
 class _Sent(Document):

@@ -109,6 +109,7 @@ def test_sources_show_as_they_now_are(m, source):
     "command",
     [
         "cp $SOURCE/test.sfc doctor/send/",
+        "rclone --config /dev/null --retries 1 copy $SOURCE/test.sfc doctor/send/",
         "rsync $SOURCE/SF4TES doctor/send/",
         "cp snes/test.sfc/split/* doctor/send/",
         "cp $(ls -r snes/test.sfc/split/*) doctor/send/",

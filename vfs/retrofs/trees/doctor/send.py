@@ -112,6 +112,9 @@ class _Sent(Document):
     async def store(self, data: bytes) -> None:
         await self._folder.queue.run(self._folder.send, self._name, data)
 
+    def has_landed_elsewhere(self) -> bool:
+        return True
+
     def pool_for_original(self, data: bytes) -> Pool:
         """The copier forgets everything when it is switched off."""
         return "originals" if save_upload(self._name, data) else "roms"

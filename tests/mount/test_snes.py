@@ -235,6 +235,18 @@ def test_the_part_whose_sending_failed_can_be_copied_again(m, source):
     m.sh("cat doctor/simulator/SF* | cmp - snes/big.sfc/gd3/*")
 
 
+def test_a_file_put_into_a_roms_folder_does_not_pass_for_stored(m, source, tmp_path):
+    for name in ("test.srm", "test-en.IPS", "hack.bps", "other.smc"):
+        (tmp_path / name).write_bytes(SRAM)
+        m.refuses(f"mv {tmp_path}/{name} snes/test.sfc/", "EACCES")
+        assert (tmp_path / name).exists()
+    assert f"on the disk, in {source}" in m.log
+    m.sh("sed -i s/SF4TES/SF4ABC/ snes/test.sfc/header.toml; echo x > snes/test.sfc/notes.txt")
+    assert [line.split()[2] for line in m.log.splitlines() if "only a scratch file" in line] == [
+        "snes/test.sfc/notes.txt:"
+    ]
+
+
 def test_choices_change_no_source_and_hold_in_other_mounts_and_for_the_copier(m, mount, source):
     data = snes_cases.edited(make_rom("lorom", 1, 0), 0x7FC0, o15=b"\x21")
     (source / "super.smc").write_bytes(data)

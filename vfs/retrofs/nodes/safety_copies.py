@@ -10,6 +10,8 @@ from retrofs.state.journal import Journal
 from retrofs.state.trash import Pool, Trash
 
 _SWAP_FILE = re.compile(r"\..*\.(sw[a-px]|kate-swp)|\.#.*|\.~lock\..*#")
+# Names that programs choose. Under any other, a user may think that the file was stored.
+_TEMPORARY = re.compile(r"[.#].*|.*(~|\.(part|partial|tmp|bak|orig|new))|sed\w{6}", re.DOTALL)
 
 
 class SafetyCopies:
@@ -31,6 +33,9 @@ class SafetyCopies:
     async def keep_scratch(self, path: TreePath, data: bytes) -> str | None:
         """Returns its name in the trash, for `forget`."""
         worthless = not data or _SWAP_FILE.fullmatch(path[-1])
+        if data and not _TEMPORARY.fullmatch(path[-1]):
+            sentence = "this is only a scratch file, with no effect; a copy is in trash/"
+            self._journal.note(shown(path), sentence)
         return None if worthless else await self._keep("scratch", path, data)
 
     async def forget(self, name: str | None) -> None:

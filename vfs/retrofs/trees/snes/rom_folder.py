@@ -15,12 +15,14 @@ from retrofs.sources.kind import Source
 from retrofs.state.trash import Trash
 from retrofs.trees.snes import views
 from retrofs.trees.snes.headers import HEADERS
-from retrofs.trees.snes.loader import RomLoader
+from retrofs.trees.snes.loader import RomLoader, folder_of
 from retrofs.trees.snes.patches import Patches
 from retrofs.trees.snes.views import FILES, FOLDERS, LoadedRom
-from retrofs_drivers.errors import BadContent, Corrupt, TooLarge
-from retrofs_drivers.snes import names
+from retrofs_drivers.errors import BadContent, Corrupt, Forbidden, TooLarge
+from retrofs_drivers.snes import names, sram
 from retrofs_drivers.snes.extents import DiskFile, Readable
+from retrofs_drivers.snes.patches.matching import is_patch_name
+from retrofs_drivers.snes.sources import EXTENSIONS
 
 T = TypeVar("T")
 
@@ -66,9 +68,12 @@ class RomFolder(Directory):
             return Unavailable(error)
 
     def is_scratch(self, name: str) -> bool:
-        return name not in (*FILES, *FOLDERS, _SRAM, _SRAM_FOLDER, _PATCHED)
+        is_view = name in (*FILES, *FOLDERS, _SRAM, _SRAM_FOLDER, _PATCHED)
+        return not (is_view or _belongs_beside_a_rom(name))
 
     async def document(self, name: str) -> Document:
+        if _belongs_beside_a_rom(name) and name not in (*FILES, _SRAM):
+            raise Forbidden(f"put this beside the ROM on the disk, in {folder_of(self._source)}")
         headers = await self._nodes(name) if name in HEADERS else {}
         return await Folder(headers).document(name)
 
@@ -146,3 +151,9 @@ class _Patched(Directory):
 
     async def _folders(self, like: str = "") -> dict[str, str]:
         return await self._shared.disk.run(self._shared.patches.folders, self._source, like)
+
+
+def _belongs_beside_a_rom(name: str) -> bool:
+    """As a scratch file it would look stored, and be gone at unmount."""
+    is_rom = name.lower().endswith((*EXTENSIONS, ".zip"))
+    return is_rom or is_patch_name(name) or sram.is_save_name(name)

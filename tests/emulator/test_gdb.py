@@ -88,3 +88,19 @@ def test_a_server_that_is_silent_or_quits_is_picked_up_again(m, peer):
     peer.start("qemu")
     wait_for(lambda: loops(m))
     assert m.sh("cat gdb/breakpoints") == "exec 80100000\n"
+
+
+def test_a_copy_of_the_registers_puts_them_back(m, tmp_path):
+    m.sh(f"cd gdb; echo pause > ctl; cp regs/gpr {tmp_path}/")
+    for change in ("echo step 7 > ctl", "echo s0 = 1 > regs/gpr"):
+        m.sh(f"cd gdb; {change}; cp {tmp_path}/gpr regs/gpr; cmp {tmp_path}/gpr regs/gpr")
+
+
+def test_saving_one_edit_twice_puts_no_other_register_back(m):
+    m.sh("echo pause > gdb/ctl")
+    edited = (m / "gdb/regs/gpr").read_text().replace("s0 = 0x00000000", "s0 = 0x0000002A")
+    (m / "gdb/regs/gpr").write_text(edited)
+    m.sh("echo step 7 > gdb/ctl")
+    stepped = (m / "gdb/regs/gpr").read_text()
+    (m / "gdb/regs/gpr").write_text(edited)
+    assert (m / "gdb/regs/gpr").read_text() == stepped != edited

@@ -40,20 +40,21 @@ class Registers(SizedText):
         if len(given) * 2 <= len(self._names) or not self._seen:
             await self._set(given)  # a few lines are meant as they stand
             return
-        base = await self._base_of(given)
+        # The text that the user edited is the closest, as others may have read the file since.
+        base = min(self._seen, key=lambda seen: len(_changes(seen, given)))
+        before, after = self._last_edit
+        if not _changes(base, given):
+            if base == after != before:  # one edit, saved for a second time
+                base = before
+            elif await self._debugger.state() is State.PAUSED:  # a copy, to be put back
+                self._last_edit = {}, {}
+                await self._set(_changes(await self._debugger.registers(self._name), given))
+                return
+            elif base == before:  # an editor's undo
+                base = after
         await self._set(_changes(base, given))
         self._last_edit = base, base | given
         self._seen.appendleft(base | given)
-
-    async def _base_of(self, given: _Values) -> _Values:
-        """The text that the user edited: the closest, as others may have read the file since."""
-        base = min(self._seen, key=lambda seen: len(_changes(seen, given)))
-        if _changes(base, given) or base is self._seen[0]:
-            return base
-        # It is an older text, unchanged: an undo, a step back, or a needless save.
-        if await self._debugger.state() is State.PAUSED:
-            return self._seen[0]
-        return self._last_edit[1] if base == self._last_edit[0] else base
 
     async def append(self, data: bytes) -> None:
         await self._set(parse_registers(self._names, data))

@@ -27,8 +27,12 @@ def kind_of(head: bytes) -> str:
     return FIG if is_fig else UNKNOWN
 
 
+def can_announce_more(head: bytes) -> bool:
+    return len(head) > 2 and kind_of(head) in (SWC, FIG)
+
+
 def announces_more(head: bytes) -> bool:
-    return len(head) > 2 and kind_of(head) in (SWC, FIG) and bool(head[2] & _MORE_PARTS)
+    return can_announce_more(head) and bool(head[2] & _MORE_PARTS)
 
 
 def says_hirom(head: bytes) -> bool | None:

@@ -54,18 +54,11 @@ def load_rom(name: str, file: Readable, siblings: Siblings = lambda _: None) -> 
 def is_plainly_a_rom(name: str, file: Readable) -> bool:
     """A quick test for a listing, which need not know how the ROM is laid out.
 
-    Most ROMs pass: they have a usual name and size, and a faultless header where it says it is.
+    Most ROMs pass: they have a usual name and size, and a faultless header.
     """
-    skip, size = file.size % BLOCK, file.size - file.size % BLOCK
-    usual = name.lower().endswith(EXTENSIONS) and not names.may_be_part(name)
-    if not (usual and skip in (0, HEADER) and size <= 32 * MBIT):
-        return False
-    for layout in (Layout.LOROM, Layout.HIROM):
-        if layout.header_at < size:
-            header = RomHeader.parse(file.read(skip + layout.header_at, romheader.SIZE))
-            if header.claimed_layout is layout and header.plausibility >= _FAULTLESS:
-                return True
-    return False
+    usual_name = name.lower().endswith(EXTENSIONS) and not names.may_be_part(name)
+    usual_size = file.size % BLOCK in (0, HEADER) and file.size <= 32 * MBIT + HEADER
+    return usual_name and usual_size and _faultless_header(file) is not None
 
 
 def _check_size(size: int) -> None:
@@ -103,12 +96,34 @@ def _set_of(name: str, file: Readable, siblings: Siblings) -> list[_Part]:
             names.is_lettered(name)
             or sets[-1][0].is_doctor
             or copiers.announces_more(sets[-1][-1].head)
+            or _goes_on_in(sets[-1], part)
         )
         if expected and not part.is_doctor:
             sets[-1].append(part)
         else:
             sets.append([part])
     return next(parts for parts in sets if any(part.file is file for part in parts))
+
+
+def _goes_on_in(parts: list[_Part], part: _Part) -> bool:
+    """For a set whose copier headers, if it has any, cannot say that more follows."""
+    if copiers.can_announce_more(parts[-1].head) and parts[-1].file.size % BLOCK:
+        return False
+    size = sum(each.file.size - each.file.size % BLOCK for each in parts)
+    header = _faultless_header(parts[0].file)
+    lacks_more = header is not None and size < header.claimed_size
+    return lacks_more and part.file.size >= BLOCK and not _faultless_header(part.file)
+
+
+def _faultless_header(file: Readable) -> RomHeader | None:
+    """At the place of a LoROM's or a HiROM's, where no doubt is left that it is one."""
+    skip = HEADER * (file.size % BLOCK == HEADER)
+    for at in (skip + Layout.LOROM.header_at, skip + Layout.HIROM.header_at):
+        if len(data := file.read(at, romheader.SIZE)) == romheader.SIZE:
+            header = RomHeader.parse(data)
+            if header.claimed_layout and header.plausibility >= _FAULTLESS:
+                return header
+    return None
 
 
 def _joined(parts: list[_Part], *, zipped: bool = False) -> Rom:

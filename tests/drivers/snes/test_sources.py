@@ -102,6 +102,14 @@ def test_the_library_finds_the_other_parts_also_through_links(tmp_path, monkeypa
     assert list(convert_rom("game.1").values()) == list(PARTS.values())
 
 
+@pytest.mark.parametrize("header", [b"", bytes(512)], ids=["bare", "blank"])
+def test_a_numbered_set_needs_no_copier_header(header):
+    files = {f"game.{n + 1}": header + HIROM[n * 8 * MBIT :][: 8 * MBIT] for n in range(3)}
+    assert load(files["game.1"], "game.1", files).plain.read() == HIROM
+    with pytest.raises(LaterPart):
+        load(files["game.3"], "game.3", files)
+
+
 def test_whole_roms_with_names_like_parts_stay_apart():
     for files in ({"a.1": HIROM, "a.2": HIROM}, {"SF24TESA.078": IMAGE, "SF24TESB.078": IMAGE}):
         for name, data in files.items():

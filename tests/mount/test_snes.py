@@ -247,6 +247,16 @@ def test_a_file_put_into_a_roms_folder_does_not_pass_for_stored(m, source, tmp_p
     ]
 
 
+@pytest.mark.parametrize(("layout", "wrong"), [("lorom", "hirom"), ("hirom", "lorom")])
+def test_a_copy_of_the_header_takes_a_wrong_choice_back(m, source, tmp_path, layout, wrong):
+    (source / "a.sfc").write_bytes(make_rom(layout, 8, 64))
+    path = "snes/a.sfc/header.toml"
+    m.sh(f"""cp {path} {tmp_path}/; sed -i 's/"{layout}"/"{wrong}"/' {path}""")
+    assert f"but the evidence is for {layout}" in " ".join(header(m, "a.sfc")["rom"]["warnings"])
+    m.sh(f"cp {tmp_path}/header.toml {path}; cmp snes/a.sfc/rom.sfc $SOURCE/a.sfc")
+    assert header(m, "a.sfc") == tomllib.loads((tmp_path / "header.toml").read_text())
+
+
 def test_choices_change_no_source_and_hold_in_other_mounts_and_for_the_copier(m, mount, source):
     data = snes_cases.edited(make_rom("lorom", 1, 0), 0x7FC0, o15=b"\x21")
     (source / "super.smc").write_bytes(data)

@@ -33,6 +33,10 @@ class Choices:
     letters: str | None = None  # the end of the copier's name: the SUP of SF4SUP
     mtime_ns: int = field(default=0, compare=False)  # when they were last changed
 
+    @property
+    def says_how_to_read(self) -> bool:
+        return self.layout is not None or self.interleaved is not None
+
 
 class ChoiceFolder:
     """`SIZE-HEADERS/CRC.json` for each ROM. Its methods block.

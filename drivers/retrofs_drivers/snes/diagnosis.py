@@ -6,6 +6,7 @@ from retrofs_drivers.errors import Corrupt
 from retrofs_drivers.snes import bus
 from retrofs_drivers.snes.doctorheader import CARTRIDGE, SRAM, chunk_of, sram_needed
 from retrofs_drivers.snes.extents import MBIT
+from retrofs_drivers.snes.recognition import recognise
 from retrofs_drivers.snes.rom import Rom
 
 _COPIER_SRAM = 256  # Kbit
@@ -39,6 +40,9 @@ def _reading(rom: Rom) -> Iterator[str]:
             f"the ROM is taken as {found.reading}, but may be {found.rival}: "
             "if it does not start, change layout or interleaved in its header.toml"
         )
+    evident = recognise(rom.dump) if rom.choices.says_how_to_read else None
+    if evident and found.reading not in (evident.reading, evident.rival):
+        yield f"you chose {found.reading}, but the evidence is for {evident.reading}"
     if rom.stored_header and not rom.is_finished:
         yield "the Game Doctor header is left over on a plain body: load gd3/ or split/ instead"
 

@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from retrofs_drivers import text
@@ -87,13 +88,24 @@ def parse_edit(data: bytes, rom: Rom) -> Edit:
     """What an edited file asks for. Raises BadContent, naming the key."""
     document = _document(data)
     about = document.get("rom", {})
-    _check_unchanged(about, _about(rom))
+    _check_keys(about, "rom.", set(), {*_about(rom), "warnings"})
     layout, interleaved = _reading(about, rom)
+    # A copy from before a choice was made has the values that follow from taking it back.
+    chosen = replace(rom.choices, layout=layout, interleaved=interleaved)
+    versions = [rom] if chosen == rom.choices else [rom, rom.overruled(chosen)]
+    _check_unchanged(about, [_about(version) for version in versions])
     if "doctor" not in document:
         return Edit(Choices(layout, interleaved, rom.choices.letters), None)
     header = _header(document["doctor"], rom)
-    choices = Choices(layout, interleaved, _letters(document["doctor"], rom))
-    return Edit(choices, header if header != rom.doctor_header else None)
+    unedited = next((version for version in versions if _has_header(version, header)), None)
+    choices = Choices(layout, interleaved, _letters(document["doctor"], unedited or rom))
+    return Edit(choices, None if unedited else header)
+
+
+def _has_header(rom: Rom, header: DoctorHeader) -> bool:
+    with suppress(Corrupt):
+        return rom.doctor_header == header
+    return False
 
 
 def _document(data: bytes) -> dict[str, Any]:
@@ -160,10 +172,7 @@ def _header(doctor: Any, rom: Rom) -> DoctorHeader:
     entries = bytes(_entry(segment, doctor["map"][segment]) for segment in SEGMENTS)
     header = DoctorHeader(limit, entries, banks, _reserved(doctor.get("reserved", {})))
     # Beside a real change, an editor's buffer rightly still has the old result.
-    if (
-        header == rom.doctor_header
-        and doctor.get("sram_kbit", header.sram_kbit) != header.sram_kbit
-    ):
+    if _has_header(rom, header) and doctor.get("sram_kbit", header.sram_kbit) != header.sram_kbit:
         raise BadContent("doctor.sram_kbit: this is a result; change sram_limit or the map")
     return header
 
@@ -185,10 +194,9 @@ def _check_keys(values: Any, prefix: str, required: set[str], optional: set[str]
         raise BadContent(f"{prefix}{min(absent)}: this key is missing")
 
 
-def _check_unchanged(values: Any, about: Mapping[str, object]) -> None:
-    _check_keys(values, "rom.", set(), {*about, "warnings"})
-    for key in sorted(about.keys() - _OVERRULABLE):
-        if values.get(key, about[key]) != about[key]:
+def _check_unchanged(values: Mapping[str, Any], abouts: list[dict[str, object]]) -> None:
+    for key in sorted(values.keys() - _OVERRULABLE - {"warnings"}):
+        if all(values[key] != about[key] for about in abouts):
             raise BadContent(f"rom.{key}: of [rom], only layout and interleaved can be edited")
 
 

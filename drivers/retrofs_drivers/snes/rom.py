@@ -30,9 +30,8 @@ class Rom:
             return replace(self, notes=(*self.notes, str(error)))
 
     def overruled(self, choices: Choices) -> "Rom":
-        """Of a ROM for which nothing is chosen yet."""
         finding = self.finding
-        if choices.layout or choices.interleaved is not None:
+        if choices.says_how_to_read or self.choices.says_how_to_read:
             finding = recognition.recognise(self.dump, choices.layout, choices.interleaved)
         return replace(self, finding=finding, choices=choices)
 

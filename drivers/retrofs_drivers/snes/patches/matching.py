@@ -101,7 +101,7 @@ def _with_ips(rom: Rom, label: str, patch: Readable) -> tuple[bytes, list[str]]:
         taken, other = ("one", "unheadered") if verdict.headered else ("none", "headered")
         notes.append(
             f"nothing shows whether the patch expects a copier header, and {taken} was assumed: "
-            f"if the game fails, add the word {other} to the patch's name"
+            f"if it is this game's patch and the game fails, add the word {other} to its name"
         )
     if parsed.ignored:
         notes.append(f"the patch has {parsed.ignored} bytes after its end, which were ignored")

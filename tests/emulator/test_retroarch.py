@@ -3,6 +3,7 @@
 import random
 import signal
 import subprocess
+import time
 
 import pytest
 
@@ -74,6 +75,21 @@ def test_sram_goes_to_the_copier_and_is_kept_when_overwritten(m, peer, tmp_path)
     assert {new, old * 4} <= {data for name, data in m.trash.items() if "original-mem" in name}
 
 
+def test_a_snes_cheat_is_picked_from_a_database(peer, mount, source):
+    cheats = {"Coins": "7E0DBF63+7e0dc001", "Genie": "DD62-3B1F", "Level": "7E0100XX"}
+    lines = (
+        f'cheat{n}_desc = "{name}"\ncheat{n}_code = "{code}"\n'
+        for n, (name, code) in enumerate(cheats.items())
+    )
+    (source / "snes.cht").write_text("".join(lines))
+    peer.start("snes")
+    m = mount("--retroarch", RETROARCH[1], "--cheats", source)
+    m.sh("cat cheats/snes.cht/Coins <(sed s/XX/05/ cheats/snes.cht/Level) | tee retroarch/codes")
+    assert m.sh("cat retroarch/codes") == "7E0DBF63\n7E0DC001\n7E010005\n"
+    assert "a Game Genie code changes the ROM" in m.sh("cat cheats/snes.cht/Genie")
+    m.refuses("cp cheats/snes.cht/Genie retroarch/codes", "EINVAL")
+
+
 def test_a_change_of_game_is_followed_and_codes_stay_with_their_game(m, peer):
     def byte():
         return ask_retroarch("READ_CORE_RAM 100 1").split()[-1]
@@ -117,6 +133,7 @@ def test_an_emulator_that_is_off_silent_or_quits_is_picked_up_again(m, peer, tmp
     peer.start("stub")
     wait_for(lambda: frames(m))
     peer.signal(signal.SIGSTOP)
+    time.sleep(0.02)  # within one frame, its last answer would still be believed
     (tmp_path / "dump").write_text("yesterday")
     m.refuses(f"cp retroarch/mem/ram.bin {tmp_path}/dump", "EHOSTDOWN")
     assert (tmp_path / "dump").read_text() == "yesterday"

@@ -13,6 +13,7 @@ from retrofs_drivers.ram.machine import Machine
 from retrofs_drivers.ram.regions import Region
 from retrofs_drivers.ram.search import Search
 from retrofs_drivers.ram.watches import parse_watches
+from retrofs_drivers.snes import codes as snes_codes
 from retrofs_drivers.text import one_a_line
 from tests.fuzz.targets import target
 from tests.support.ram import FakeMemory
@@ -53,9 +54,9 @@ def watches(data):
         trio.run(watch.write, SMALL, small_memory(), 1)
 
 
-@target(*CHEAT_FILES)
+@target(*CHEAT_FILES, 'cheat0_desc = "A"\ncheat0_code = "7E0DBE63+DD62-3B1F"')
 def cheat_listing(data):
-    for name, content in list_cheats(data).items():
+    for name, content in (snes_codes.list_cheats(data) or list_cheats(data)).items():
         assert 0 < len(os.fsencode(name)) < 256
         assert name.isprintable()
         assert "/" not in name

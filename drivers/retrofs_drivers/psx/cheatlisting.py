@@ -1,15 +1,14 @@
-"""A cheat file taken apart: a small plain list for each cheat, under a name fit for a file."""
+"""A PlayStation cheat file taken apart, with what a user must know of each cheat."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 
 from retrofs_drivers.errors import BadContent
 from retrofs_drivers.psx.cheatfiles import Cheat, read_cheats
 from retrofs_drivers.psx.codelines import respell
 from retrofs_drivers.psx.skips import Why
+from retrofs_drivers.ram.cheatfolder import Listed, as_files
 
-_NAME_BYTES = 200  # of the 255 that a file name may have, which leaves room for a number
 _NUMBER = re.compile(r"\s*(?:0x([0-9a-f]{1,8})|0b([01]{1,32})|([0-9]{1,10}))\s*", re.IGNORECASE)
 
 
@@ -19,21 +18,14 @@ def list_cheats(data: bytes) -> dict[str, bytes]:
     if not any(cheat.codes or (cheat.flaw and cheat.flaw.why is not Why.TEXT) for cheat in cheats):
         raise BadContent("there is no cheat code in this file")
     several_games = len({cheat.game for cheat in cheats}) > 1
-    files: dict[str, bytes] = {}
-    taken: Counter[str] = Counter()
-    for cheat in cheats:
-        title = _one_line(f"{cheat.game} {cheat.name}" if several_games else cheat.name)
-        title = title.lstrip("# ") or "unnamed"
-        lines = [f"# {title}", *(f"#   {_one_line(remark)}" for remark in _remarks(cheat))]
-        lines += _code_lines(cheat)
-        files[_unique(_file_name(title), taken)] = "".join(f"{line}\n" for line in lines).encode()
-    return files
+    titles = (f"{cheat.game} {cheat.name}" if several_games else cheat.name for cheat in cheats)
+    return as_files(map(Listed, titles, map(_remarks, cheats), map(_code_lines, cheats)))
 
 
 def _code_lines(cheat: Cheat) -> list[str]:
     if not cheat.flaw:
         return [str(code) for code in cheat.codes]
-    return [_one_line(code) for line in cheat.lines for code in respell(line)]
+    return [code for line in cheat.lines for code in respell(line)]
 
 
 def _remarks(cheat: Cheat) -> Iterator[str]:
@@ -70,23 +62,3 @@ def _hex(number: str, width: int) -> str:
         return number
     digits, base = next(pair for pair in zip(match.groups(), (16, 2, 10), strict=True) if pair[0])
     return f"{int(digits, base):0{width}X}"
-
-
-def _one_line(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text).strip()
-
-
-def _file_name(title: str) -> str:
-    """Never hidden, nor taken for an option. A backslash ends the name of a group."""
-    name = " ".join(title.replace("\\", " - ").replace("/", "_").split()).lstrip(".- ")
-    return name.encode()[:_NAME_BYTES].decode(errors="ignore").strip() or "unnamed"
-
-
-def _unique(name: str, taken: Counter[str]) -> str:
-    """Also where case is ignored, so that the folder can be copied to any disk."""
-    unique = name
-    while taken[unique.casefold()]:
-        taken[name.casefold()] += 1
-        unique = f"{name} ({taken[name.casefold()]})"
-    taken[unique.casefold()] = 1
-    return unique

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from retrofs_drivers import text
 from retrofs_drivers.errors import BadContent, NoRoom
+from retrofs_drivers.ram.cheatfolder import Listed, as_files
 from retrofs_drivers.ram.dialect import Cheats
 from retrofs_drivers.ram.regions import Region, merged
 from retrofs_drivers.snes.wram import WRAM, in_wram
@@ -19,6 +20,7 @@ MAX_CODES = 4000  # as many as the matches of a search can make
 
 _CODE = re.compile(r"([0-9a-f]{6})\s*[:=]?\s*([0-9a-f]{2})", re.IGNORECASE)
 _GAME_GENIE = re.compile(r"[0-9a-f]{4}-[0-9a-f]{4}", re.IGNORECASE)
+_PLAINLY_OURS = re.compile(r"7[EF][\w?]{4}:?[\w?]{2}", re.IGNORECASE)  # no GameShark code is so
 _RETROARCH = re.compile(r'cheat([0-9]{1,6})_(\w+)\s*=\s*"?(.*?)"?', re.IGNORECASE)
 
 
@@ -51,13 +53,30 @@ def parse_codes(data: bytes, onto: Sequence[Code] = ()) -> Cheats[Code]:
     Raises BadContent for a bad line in a plain list, which would otherwise load half a cheat.
     """
     if cheats := _retroarch_cheats(data):
-        return _load(cheats, onto)
+        marked = [cheat for cheat in cheats if cheat.get("enable", "").lower() in ("true", "1")]
+        return _load(marked or cheats, onto)
     codes: list[Code] = []
     for number, line in text.statements(data):
         with text.blaming(number, line):
             codes += _codes_in(line)
     notes = [f"switched on {counted(len(codes), 'code')}: {some_of(codes)}"] if codes else []
     return Cheats([*onto, *codes], len(codes), [], notes)
+
+
+def list_cheats(data: bytes) -> dict[str, bytes]:
+    """A file for each cheat of a RetroArch file, or none if most of its codes are not a SNES's."""
+    cheats = _retroarch_cheats(data)
+    words = [word.strip() for cheat in cheats for word in cheat.get("code", "").split("+")]
+    ours = sum(bool(_PLAINLY_OURS.fullmatch(word) or _GAME_GENIE.fullmatch(word)) for word in words)
+    return as_files(map(_listed, cheats)) if 2 * ours > len([*filter(None, words)]) else {}
+
+
+def _listed(cheat: dict[str, str]) -> Listed:
+    line = cheat.get("code", "")
+    try:
+        return Listed(cheat["desc"], [], [str(code) for code in _codes_in(line)])
+    except BadContent as error:
+        return Listed(cheat["desc"], [f"It cannot be loaded as it is: {error}"], line.split("+"))
 
 
 def _codes_in(line: str) -> Iterator[Code]:
@@ -72,14 +91,13 @@ def _codes_in(line: str) -> Iterator[Code]:
 
 
 def _retroarch_cheats(data: bytes) -> list[dict[str, str]]:
-    """The settings of those that are switched on, or of all if none is."""
+    """The settings of each."""
     cheats: dict[int, dict[str, str]] = {}
     for _, line in text.lines(data):
         if match := _RETROARCH.fullmatch(line):
             cheat = cheats.setdefault(int(match[1]), {"desc": f"cheat{match[1]}"})
             cheat[match[2].lower()] = match[3].strip()
-    every = [cheats[number] for number in sorted(cheats)]
-    return [cheat for cheat in every if cheat.get("enable", "").lower() in ("true", "1")] or every
+    return [cheats[number] for number in sorted(cheats)]
 
 
 def _load(cheats: Iterable[dict[str, str]], onto: Sequence[Code]) -> Cheats[Code]:

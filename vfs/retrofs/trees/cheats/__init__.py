@@ -13,7 +13,8 @@ from retrofs.sources.kind import FileKind, Source
 from retrofs.sources.mirror import Mirror
 from retrofs_drivers.disk.files import is_settled, read_whole, stamp
 from retrofs_drivers.errors import BadContent, NoCard, TooLarge
-from retrofs_drivers.psx.cheatlisting import list_cheats
+from retrofs_drivers.psx import cheatlisting as psx_listing
+from retrofs_drivers.snes import codes as snes_codes
 
 _CACHED = 16  # files, taken apart
 _EXTENSION = ".cht"
@@ -60,7 +61,8 @@ class _CheatFiles(FileKind):
         if info.st_size > limits.TEXT_FILE:
             raise TooLarge(f"a cheat file is {limits.TEXT_FILE} bytes at most")
         settled = is_settled(info)
-        listed = list_cheats(read_whole(source.path, limits.TEXT_FILE))
+        data = read_whole(source.path, limits.TEXT_FILE)
+        listed = snes_codes.list_cheats(data) or psx_listing.list_cheats(data)
         cheats = {name: Fixed(content, info.st_mtime_ns) for name, content in listed.items()}
         if settled:
             self._cache.put(source.path, stamp(source.path, info), cheats)

@@ -159,3 +159,11 @@ def test_a_folder_answers_while_it_turns_into_a_card(mount, source, tmp_path):
         wait_for(lambda: not (source / "memcard1").exists())
         assert m.ls("cards/memcard1") == ["A"]
     assert writer.returncode == 0
+
+
+@pytest.mark.parametrize("link", ["link.gme", "sub/link.gme"])
+def test_a_link_cannot_replace_its_own_card(m, source, link):
+    (source / link).symlink_to(source / "sub/c.gme")
+    with fails_with("EINVAL"):
+        os.rename(m / f"cards/{link}", m / "cards/sub/c.gme")
+    assert on_disk(source) == {"sub/c.gme": IMAGE, link: IMAGE}

@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from retrofs_drivers.disk.files import read_whole, sync_folder, synced_file
 from retrofs_drivers.disk.locks import await_writers, locked
 from retrofs_drivers.disk.ownership import copy_ownership
-from retrofs_drivers.errors import Busy, Forbidden, TooLarge
+from retrofs_drivers.errors import BadContent, Busy, Forbidden, TooLarge
 
 PENDING = ".retrofs-pending"  # how the name of a version starts until it is complete
 _ATTEMPTS = 50
@@ -54,6 +54,8 @@ def move_file(old: str, new: str, keep: Callable[[bytes], None] | None) -> None:
     with _changing(os.path.dirname(new)) as pending:
         if os.path.lexists(new) and not keep:
             raise FileExistsError(errno.EEXIST, "a file of that name is already there", new)
+        if os.path.islink(old) and os.path.realpath(old) == os.path.realpath(new):
+            raise BadContent("this is a link to that very card, so it cannot take its place")
         if keep and os.path.isfile(new):
             keep(_read_idle(new, _LARGEST_KEPT))
         if os.path.islink(old) and os.path.dirname(old) != os.path.dirname(new):

@@ -167,3 +167,17 @@ def test_a_link_cannot_replace_its_own_card(m, source, link):
     with fails_with("EINVAL"):
         os.rename(m / f"cards/{link}", m / "cards/sub/c.gme")
     assert on_disk(source) == {"sub/c.gme": IMAGE, link: IMAGE}
+
+
+def test_a_second_card_of_one_name_keeps_its_number(mount, tmp_path):
+    for folder, image in (("one", card_with({"A": A})), ("two", OTHER)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "c.mcr").write_bytes(image)
+    m = mount("--cards", tmp_path / "one", "--cards", tmp_path / "two", "--plain")
+    m.sh(f"rsync -a cards/ {tmp_path}/backup/; rm -r cards/c.mcr")
+    assert m.ls("cards") == ["c.mcr (2)"]
+    m.sh(f"rsync -a {tmp_path}/backup/ cards/")
+    assert on_disk(tmp_path / "two") == {"c.mcr": OTHER}
+    assert {name: bios(data) for name, data in on_disk(tmp_path / "one").items()} == {
+        "c.mcr": {"A": A}
+    }

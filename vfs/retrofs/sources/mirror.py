@@ -36,6 +36,7 @@ class Mirror(Directory):
     ) -> None:
         self._kind, self._folders, self._above = kind, folders, above
         self._files, self._fixed = files or {}, fixed or {}
+        self._numbers: dict[str, int] = {}  # those over 1, by where each source was found
 
     @classmethod
     def of(cls, kind: FileKind, paths: Sequence[str], fixed: Mapping[str, Node]) -> Self:
@@ -86,9 +87,19 @@ class Mirror(Directory):
         number = 1
         sources = [] if name in self._fixed else await self._sources_soon(name)
         if not sources and (match := _NUMBERED.fullmatch(name)):
-            number = int(match[2]) - (match[1] in self._fixed)
-            sources = await self._sources_soon(match[1])
-        return sources[number - 1] if number <= len(sources) else None
+            name, number = match[1], int(match[2])
+            sources = await self._sources_soon(name)
+        return self._numbered(name, sources).get(number)
+
+    def _numbered(self, name: str, sources: list[Source]) -> dict[int, Source]:
+        """A source keeps its number when an earlier one goes, or a restore would mix them up."""
+        numbered, number = {}, int(name in self._fixed)
+        for source in sources:
+            number = max(number + 1, self._numbers.get(source.listed_at, 0))
+            numbered[number] = source
+            if number > 1:
+                self._numbers[source.listed_at] = number
+        return numbered
 
     async def _sources_soon(self, name: str) -> list[Source]:
         """A thread costs more than the rest of a request, so a plain file on a local disk that
@@ -156,7 +167,7 @@ class Mirror(Directory):
         plain = self._kind.context.plain
         entries = dict.fromkeys(() if plain else self._fixed, False)
         for name in sorted(names):
-            for number, source in enumerate(self._sources(name), 1 + (name in self._fixed)):
+            for number, source in self._numbered(name, self._sources(name)).items():
                 shown = name if number == 1 else f"{name} ({number})"
                 entries[shown] = True
                 if not (source.is_folder or plain):

@@ -91,7 +91,8 @@ def test_a_server_that_is_silent_or_quits_is_picked_up_again(m, peer):
 
 
 def test_a_copy_of_the_registers_puts_them_back(m, tmp_path):
-    m.sh(f"cd gdb; echo pause > ctl; cp regs/gpr {tmp_path}/")
+    m.sh("cd gdb; echo pause > ctl; sed -i 's/^s1 = .*/s1 = 0x2A/' regs/gpr")
+    m.sh(f"cp gdb/regs/gpr {tmp_path}/")
     for change in ("echo step 7 > ctl", "echo s0 = 1 > regs/gpr"):
         m.sh(f"cd gdb; {change}; cp {tmp_path}/gpr regs/gpr; cmp {tmp_path}/gpr regs/gpr")
 

@@ -33,6 +33,8 @@ class Registers(SizedText):
 
     async def text(self) -> str:
         self._seen.appendleft(await self._debugger.registers(self._name))
+        if self._seen[0] == self._last_edit[1]:
+            self._last_edit = {}, {}  # from now on that text may be a copy, and not just the edit
         return format_registers(self._seen[0])
 
     async def store(self, data: bytes) -> None:

@@ -6,7 +6,7 @@ leaves that byte as it was. A copier's file name and the stored map were made fo
 
 from collections.abc import Callable
 
-from retrofs_drivers.snes import interleave, names
+from retrofs_drivers.snes import copiers, interleave, names
 from retrofs_drivers.snes.doctorheader import standard_map
 from retrofs_drivers.snes.dump import Dump
 from retrofs_drivers.snes.extents import BLOCK, MBIT
@@ -50,7 +50,16 @@ def _is_short(dump: Dump, found: Finding, checksum_ok: Callable[[], bool]) -> bo
         # The first parts of an expanded LoROM may be the old game, right checksum and all.
         at_a_cut = in_set and not found.interleaved and size % (UNIT * BLOCK) == 0
         return at_a_cut or not checksum_ok()
+    if in_set and not trusted and _may_go_on(dump, found):
+        return not checksum_ok()
     return not as_named and _is_short_for_its_headers(dump, found) and not checksum_ok()
+
+
+def _may_go_on(dump: Dump, found: Finding) -> bool:
+    """Without a copier's header to mark the last part, only the checksum shows that it has come."""
+    unmarked = dump.is_split and dump.copier not in (copiers.SWC, copiers.FIG)
+    header = found.header
+    return unmarked and header.has_real_checksum and dump.body.size < header.claimed_size
 
 
 def _map_has_room(dump: Dump) -> bool:

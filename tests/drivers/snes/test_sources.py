@@ -110,6 +110,14 @@ def test_a_numbered_set_needs_no_copier_header(header):
         load(files["game.3"], "game.3", files)
 
 
+def test_a_bare_set_is_not_whole_until_its_checksum_is_right():
+    rom = make_rom("lorom", 16, 0)
+    files = {f"game.{n + 1}": rom[n * 4 * MBIT :][: 4 * MBIT] for n in range(4)}
+    assert not load(files["game.1"], "game.1", files).incomplete
+    del files["game.4"]
+    assert "game.4 is missing" in load(files["game.1"], "game.1", files).incomplete
+
+
 def test_whole_roms_with_names_like_parts_stay_apart():
     for files in ({"a.1": HIROM, "a.2": HIROM}, {"SF24TESA.078": IMAGE, "SF24TESB.078": IMAGE}):
         for name, data in files.items():

@@ -20,7 +20,7 @@ MAX_CODES = 4000  # as many as the matches of a search can make
 
 _CODE = re.compile(r"([0-9a-f]{6})\s*[:=]?\s*([0-9a-f]{2})", re.IGNORECASE)
 _GAME_GENIE = re.compile(r"[0-9a-f]{4}-[0-9a-f]{4}", re.IGNORECASE)
-_PLAINLY_OURS = re.compile(r"7[EF][\w?]{4}:?[\w?]{2}", re.IGNORECASE)  # no GameShark code is so
+_SHAPE = re.compile(r"[\w?]{6}:?[\w?]{2}")  # of a code, perhaps with placeholders
 _RETROARCH = re.compile(r'cheat([0-9]{1,6})_(\w+)\s*=\s*"?(.*?)"?', re.IGNORECASE)
 
 
@@ -66,9 +66,20 @@ def parse_codes(data: bytes, onto: Sequence[Code] = ()) -> Cheats[Code]:
 def list_cheats(data: bytes) -> dict[str, bytes]:
     """A file for each cheat of a RetroArch file, or none if most of its codes are not a SNES's."""
     cheats = _retroarch_cheats(data)
-    words = [word.strip() for cheat in cheats for word in cheat.get("code", "").split("+")]
-    ours = sum(bool(_PLAINLY_OURS.fullmatch(word) or _GAME_GENIE.fullmatch(word)) for word in words)
-    return as_files(map(_listed, cheats)) if 2 * ours > len([*filter(None, words)]) else {}
+    lines = [cheat["code"] for cheat in cheats if cheat.get("code")]
+    return as_files(map(_listed, cheats)) if 2 * sum(map(_is_ours, lines)) > len(lines) else {}
+
+
+def _is_ours(line: str) -> bool:
+    """A PlayStation's words have 8 digits too, but come in pairs, and start with a type."""
+    words = _words(line)
+    if not all(_SHAPE.fullmatch(word) or _GAME_GENIE.fullmatch(word) for word in words):
+        return False
+    return len(words) % 2 == 1 or "-" in line or words[0].upper().startswith(("7E", "7F", "00"))
+
+
+def _words(line: str) -> list[str]:
+    return [word.strip() for word in line.strip("+ ").split("+")]
 
 
 def _listed(cheat: dict[str, str]) -> Listed:
@@ -76,11 +87,11 @@ def _listed(cheat: dict[str, str]) -> Listed:
     try:
         return Listed(cheat["desc"], [], [str(code) for code in _codes_in(line)])
     except BadContent as error:
-        return Listed(cheat["desc"], [f"It cannot be loaded as it is: {error}"], line.split("+"))
+        return Listed(cheat["desc"], [f"It cannot be loaded as it is: {error}"], _words(line))
 
 
 def _codes_in(line: str) -> Iterator[Code]:
-    for word in map(str.strip, line.split("+")):
+    for word in _words(line):
         if _GAME_GENIE.fullmatch(word):
             raise BadContent("a Game Genie code changes the ROM, so only the emulator can run it")
         if not (match := _CODE.fullmatch(word)):

@@ -1,7 +1,7 @@
 import pytest
 
 from retrofs_drivers.errors import BadContent, NoRoom
-from retrofs_drivers.snes.codes import MAX_CODES, Code, CodeProgram, parse_codes
+from retrofs_drivers.snes.codes import MAX_CODES, Code, CodeProgram, list_cheats, parse_codes
 from retrofs_drivers.snes.machine import SUPER_NES
 
 CHT = """cheats = 4
@@ -69,3 +69,18 @@ def test_a_match_of_a_search_holds_its_value():
 def test_a_plain_list_says_what_it_switched_on():
     assert parse_codes(b"7E0200:63\n").notes == ["switched on 1 code: 7E020063"]
     assert parse_codes(b"# nothing\n").notes == []
+
+
+@pytest.mark.parametrize(
+    ("codes", "is_snes"),
+    [
+        (["000DBE63+000DBF01", "80812AEA", "7E0DBE63+7E0DBF01+"], True),
+        (["DD62-3B1F+DD62-3B2F"], True),
+        (["80010004+03E7", "90010040+7FFFFFFF"], False),
+        (["90010040+7FFFFFFF"], False),
+        (["80010004 03E7"], False),
+    ],
+)
+def test_a_retroarch_file_is_told_from_a_playstation_s(codes, is_snes):
+    text = "".join(f'cheat{n}_code = "{code}"\n' for n, code in enumerate(codes))
+    assert len(list_cheats(text.encode())) == len(codes) * is_snes

@@ -139,10 +139,13 @@ def _reading(values: Mapping[str, Any], rom: Rom) -> tuple[Layout | None, bool |
         if changed.keys() == _OVERRULABLE:
             raise BadContent(f"rom.interleaved: a {layout} is never interleaved")
         layout, interleaved = (layout, None) if "layout" in changed else (None, True)
-    is_chosen = layout or interleaved is not None
-    if changed and is_chosen and not recognise(rom.dump, layout, interleaved):
+    if not changed or (layout is None and interleaved is None):
+        return layout, interleaved
+    if not (found := recognise(rom.dump, layout, interleaved)):
         raise BadContent(f"rom.{max(changed)}: a ROM of {shown['mbit']} Mbit cannot be that")
-    return layout, interleaved
+    evident = recognise(rom.dump)
+    needs_no_choice = evident and evident.reading == found.reading and not evident.rival
+    return (None, None) if needs_no_choice else (layout, interleaved)
 
 
 def _letters(doctor: Mapping[str, Any], rom: Rom) -> str | None:
@@ -150,11 +153,13 @@ def _letters(doctor: Mapping[str, Any], rom: Rom) -> str | None:
         return rom.choices.letters
     if doctor["name"] == _AUTO:
         return None
-    prefix = f"SF{len(rom.doctor_order) * BLOCK // MBIT}"
+    mbit = len(rom.doctor_order) * BLOCK // MBIT
+    prefix = f"SF{mbit}"
     letters = str(doctor["name"]).strip().upper().removeprefix(prefix)
     if not names.are_letters(letters):
         raise BadContent(f'doctor.name: this is {prefix} and three letters or digits, or "auto"')
-    return letters
+    is_usual = names.stem(rom.name, mbit, letters) == names.stem(rom.name, mbit)
+    return None if is_usual else letters
 
 
 def _header(doctor: Any, rom: Rom) -> DoctorHeader:

@@ -105,3 +105,9 @@ def test_saving_one_edit_twice_puts_no_other_register_back(m):
     stepped = (m / "gdb/regs/gpr").read_text()
     (m / "gdb/regs/gpr").write_text(edited)
     assert (m / "gdb/regs/gpr").read_text() == stepped != edited
+
+
+def test_head_takes_one_event_without_complaint(m):
+    m.sh(f"cd gdb; echo pause > ctl; echo write4 {COUNTER:X} > breakpoints")
+    result = m.run("cd gdb; { echo resume > ctl; head -n 1; } < events")
+    assert (result.stdout, result.stderr) == (f"break {LOOP + 12:08X}\n", "")

@@ -347,7 +347,7 @@ class Operations(pyfuse3.Operations):
         inode.opens += 1
         if isinstance(handle, Snapshot) and handle.size != inode.size:
             self.attributes.expire_all()  # `cp` stops at the size that the kernel has
-        return FileInfo(fh=fh, direct_io=True, keep_cache=False, nonseekable=handle.endless)
+        return FileInfo(fh=fh, direct_io=True, keep_cache=False)
 
     async def _read_interruptibly(self, file: _OpenFile, offset: int, size: int) -> bytes:
         outcome: bytes | Exception = b""

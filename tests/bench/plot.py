@@ -9,7 +9,7 @@ from tests.support.mounts import PROJECT
 
 _ROW = re.compile(r"^\| ([^|]+) \|[^|]+\|[^|]+\| ([\d.]+)x \|(?: ([\d.]+)x)? \|$", re.MULTILINE)
 _WIDTH, _LEFT, _TOP, _PITCH = 900, 330, 50, 30
-_TICKS = (0.1, 0.2, 0.5, 1, 2, 5, 10)
+_TICKS = (0.5, 1, 2, 5, 10)
 _MET, _MISSED, _NO_TARGET, _GRID, _INK = "#2a7f62", "#c8553d", "#8090a0", "#dddddd", "#222222"
 
 

@@ -2,16 +2,15 @@
 
 import io
 import zipfile
-import zlib
 
 from retrofs_drivers.errors import BadContent, TooLarge
 from retrofs_drivers.memcard.image import MAX_IMAGE
 from retrofs_drivers.text import quote
+from retrofs_drivers.zip_faults import ZIP_FAULTS
 
 MAGIC = b"PK\3\4"
 MAX_MEMBERS = 64
 _SMALLEST = 64  # a compressed empty card is still larger
-_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OverflowError)
 
 
 def members(file: bytes) -> list[tuple[str, bytes]]:
@@ -30,7 +29,7 @@ def members(file: bytes) -> list[tuple[str, bytes]]:
                 if not (name := _name(member)).startswith(".")
                 and _SMALLEST <= member.file_size <= MAX_IMAGE
             ]
-    except _FAULTS as error:
+    except ZIP_FAULTS as error:
         raise BadContent(f"this zip file is damaged or cut off: {error}") from None
 
 

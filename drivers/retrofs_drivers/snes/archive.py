@@ -4,19 +4,18 @@ import functools
 import io
 import sys
 import zipfile
-import zlib
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 
 from retrofs_drivers.errors import BadContent, Corrupt
 from retrofs_drivers.snes.extents import Literal, Readable, Store, Wanted
+from retrofs_drivers.zip_faults import ZIP_FAULTS
 
 MAGIC = b"PK\3\4"
 MAX_MEMBERS = 64
 _MAX_DIRECTORY = 1 << 17  # zipfile reads it in one go, and makes an object of each entry
 _TOO_MANY = f"this zip file has over {MAX_MEMBERS} members; one ROM is expected"
 _HEAD = 0x10200  # holds any header but an ExHiROM's
-_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
 
 
 class _Stream(io.RawIOBase):
@@ -43,7 +42,7 @@ def _opened(archive: Readable, largest_read: int = sys.maxsize) -> Iterator[zipf
     try:
         with zipfile.ZipFile(_Stream(archive, largest_read)) as opened:
             yield opened
-    except _FAULTS as error:
+    except ZIP_FAULTS as error:
         raise Corrupt(f"this zip file is damaged or locked: {error}") from None
 
 

@@ -206,3 +206,12 @@ def test_what_a_listing_takes_for_a_rom_can_be_loaded(layout, skip, chance):
     assert is_plainly_a_rom("a.sfc", Literal(bytes(file)))
     assert load(bytes(file), "a.sfc").finding
     assert not any(is_plainly_a_rom(name, Literal(bytes(file))) for name in ("SF1ABCXB.078", "a"))
+
+
+def test_a_locked_zip_whose_member_has_no_name_is_just_damaged():
+    file = bytearray(zipped({"a": bytes(MBIT)}))
+    entry = file.rindex(b"PK\1\2")
+    file[30] = file[entry + 46] = 0  # a name ends at a NUL
+    file[entry + 8] |= 1
+    with pytest.raises(Corrupt, match="damaged or locked"):
+        load(bytes(file))

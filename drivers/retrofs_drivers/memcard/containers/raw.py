@@ -12,11 +12,6 @@ def matches(file: bytes) -> bool:
     return marked and len(file) <= CARD_SIZE
 
 
-def is_whole_card(size: int, head: bytes) -> bool:
-    """For a file of which only the start has been read. No other container can look like this."""
-    return size == CARD_SIZE and head.startswith(MAGIC)
-
-
 def unpack(file: bytes) -> bytes:
     if len(file) % BLOCK:
         raise Corrupt(f"this memory card is cut off, at {len(file)} of {CARD_SIZE} bytes")

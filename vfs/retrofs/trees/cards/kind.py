@@ -20,7 +20,7 @@ from retrofs_drivers.memcard import zipped
 from retrofs_drivers.memcard.containers import Container, gme, raw, vgs, vmp
 from retrofs_drivers.memcard.image import MAX_IMAGE, ONE_SAVE, NearMiss, Unformatted, Unrecognised
 from retrofs_drivers.memcard.importing import NoSave
-from retrofs_drivers.memcard.layout import MAGIC
+from retrofs_drivers.memcard.layout import CARD_SIZE, MAGIC
 
 _ONLY_CARDS: dict[str, Container] = {  # no other files have these extensions
     **dict.fromkeys((".mcr", ".mcd", ".mci", ".vm1"), raw),
@@ -83,9 +83,9 @@ class CardImages(FileKind):
 
 
 def _is_plain_card(path: str, size: int) -> bool:
-    """Most are, and then a listing of the folder need not read any further."""
+    """Most are, and then a listing need not read further. No other container looks like this."""
     try:
-        return raw.is_whole_card(size, read_whole(path, len(MAGIC)))
+        return size == CARD_SIZE and read_whole(path, len(MAGIC)) == MAGIC
     except FileNotFoundError:
         return False
 

@@ -77,7 +77,8 @@ class SendFolder(Directory):
         parts, advice = self._parts | {name: file}, ""
         rom = self._joined(name, parts)
         # Parts that came ahead of the first may be left over from another game of the same name.
-        in_turn = dict(dropwhile(lambda part: part[0] != _first_of(parts), parts.items()))
+        first = _first_of(parts)
+        in_turn = dict(dropwhile(lambda part: part[0] != first, parts.items()))
         if len(in_turn) < len(parts) and not (rom.incomplete or rom.checksum_ok):
             parts, rom = in_turn, self._joined(name, in_turn)
             advice = "; what came before the first part fails the checksum, so copy it again"

@@ -21,7 +21,7 @@ NO_LINK = 0xFFFF
 BROKEN_LIST = range(16, 36)  # frames; each names a sector that lives 20 frames further on
 WRITE_TEST = 63
 
-# In the order of `Frame`. With construct, parsing these was a fifth of a listing's time.
+# In the order of `Frame`. A listing parses thousands of these, too many for construct.
 _DIRECTORY_FRAME = struct.Struct(f"<IIH{NAME_SIZE}s")
 
 
